@@ -1,0 +1,105 @@
+"""The validated, frozen Case that every later stage trusts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from ocp.case.tree import Expression
+
+
+@dataclass(frozen=True)
+class State:
+    name: str
+    rate: Expression
+    initial: Expression
+    min: Expression  # Number(-inf) where there is none
+    max: Expression
+    label: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Control:
+    name: str
+    min: Expression
+    max: Expression
+    label: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`left relation right`. For an integral, `left` is the integrand and `right` holds parameters only."""
+
+    kind: Literal["terminal", "path", "integral", "at"]
+    left: Expression
+    relation: Literal["==", "<=", ">="]
+    right: Expression
+    text: str  # as the user wrote it
+    time: Expression | None = None  # for `at`
+
+
+@dataclass(frozen=True)
+class Dosing:
+    """Controls constant on each period. Exactly one field is set."""
+
+    every: Expression | None = None
+    blocks: int | None = None
+
+
+@dataclass(frozen=True)
+class SwarmSettings:
+    enabled: bool = True
+    particles: int = 40
+    iterations: int = 100
+    knots: int = 8
+    penalty: float | None = None  # None is `auto`
+    smoothing: int = 0
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    method: Literal["trapezoidal", "radau"] = "trapezoidal"
+    nlp: Literal["ipopt", "sqp"] = "ipopt"
+    intervals: int = 100
+    tolerance: float = 1e-8
+    max_iterations: int = 3000
+    accuracy: float | None = 1e-6  # None is `off`
+    ipopt: tuple[tuple[str, str | int | float], ...] = ()
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    description: str
+    time_unit: str
+    states: tuple[State, ...]
+    controls: tuple[Control, ...]
+    parameters: Mapping[str, Expression]  # weights too; each uses only those before it
+    definitions: Mapping[str, Expression]  # each uses only those before it
+    running: Expression  # Number(0) where there is none
+    terminal: Expression
+    maximize: bool
+    horizon: tuple[Expression, Expression]  # shortest and longest; equal when fixed
+    constraints: tuple[Constraint, ...]
+    dosing: Dosing | None
+    qpso: SwarmSettings
+    solver: SolverSettings
+    # The whole case as plain data, after `extends`, the model and overrides: what case.yaml holds.
+    document: Mapping[str, Any] = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Values:
+    """Every number of a case, in the order of its parameters, states and controls."""
+
+    parameters: tuple[float, ...]
+    initial: tuple[float, ...]
+    state_min: tuple[float, ...]
+    state_max: tuple[float, ...]
+    control_min: tuple[float, ...]
+    control_max: tuple[float, ...]
+    horizon: tuple[float, float]
+    times: tuple[float, ...]  # of the `at` constraints, in their order
+    period: float | None  # dosing.every

@@ -1,0 +1,73 @@
+"""What a solve returns: plain, frozen values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from ocp.case import Case
+from ocp.collocation import Extremal
+from ocp.problem import Array
+from ocp.verify import Arc, Check
+
+Table = Mapping[str, Array]  # columns by name, in order
+
+
+class Status(StrEnum):
+    VERIFIED = "verified"  # converged, and every check is within its limit
+    APPROXIMATE = "approximate"  # converged on its grid, but a check is over its limit
+    INFEASIBLE = "infeasible"  # no schedule was found that meets the constraints
+    FAILED = "failed"
+    INTERRUPTED = "interrupted"
+
+    @property
+    def solved(self) -> bool:
+        return self in (Status.VERIFIED, Status.APPROXIMATE)
+
+
+@dataclass(frozen=True)
+class SwarmRecord:
+    objective: float  # the best penalised cost, in the objective's own sign
+    evaluations: int
+    history: Array  # the same by iteration, the initial swarm first
+
+
+@dataclass(frozen=True)
+class Replayed:
+    """The schedule's outcome in the differential equations."""
+
+    objective: float
+    final_state: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class LocalOptimum:
+    objective: float
+    final_time: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The outcome of one solve. Unless `status.solved`, it holds no number that could pass for an answer."""
+
+    case: Case
+    status: Status
+    message: str
+    solver_status: str = ""
+    objective: float | None = None
+    final_time: float | None = None
+    exposure: Mapping[str, float] = field(default_factory=dict)
+    final_state: Mapping[str, float] = field(default_factory=dict)
+    trajectory: Table = field(default_factory=dict, repr=False)  # the columns of trajectory.csv
+    costates: Table = field(default_factory=dict, repr=False)  # of costates.csv, on the same rows
+    doses: Table = field(default_factory=dict, repr=False)  # with dosing: start, end, each control
+    continuous_objective: float | None = None  # with dosing: the optimum without it
+    arcs: Mapping[str, tuple[Arc, ...]] = field(default_factory=dict)
+    checks: Mapping[str, Check] = field(default_factory=dict)
+    replay: Replayed | None = None
+    elasticities: Mapping[str, float] = field(default_factory=dict)
+    local_optima: tuple[LocalOptimum, ...] = ()
+    warnings: tuple[str, ...] = ()
+    swarm: SwarmRecord | None = None
+    timings: Mapping[str, float] = field(default_factory=dict)  # seconds by stage
+    log: str = field(default="", repr=False)  # the NLP solver's own output
+    _extremal: Extremal | None = field(default=None, repr=False)  # what a related solve starts from
