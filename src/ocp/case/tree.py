@@ -40,3 +40,15 @@ def evaluate(
     if isinstance(expression, Name):
         return values[expression.name]
     return functions[expression.function](*(evaluate(a, values, functions) for a in expression.arguments))
+
+
+def names(expression: Expression) -> frozenset[str]:
+    """The names that the expression itself holds, without looking into definitions."""
+    found, pending = set(), [expression]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, Name):
+            found.add(node.name)
+        elif isinstance(node, Call):
+            pending += node.arguments
+    return frozenset(found)

@@ -1,0 +1,35 @@
+"""Text to a validated, frozen Case."""
+
+from ocp.case.case import Case, Constraint, Control, Dosing, SolverSettings, State, SwarmSettings, Values
+from ocp.case.errors import InputError
+from ocp.case.evaluation import rate_parameters, values
+from ocp.case.loading import dependencies, dump, load
+from ocp.case.printer import show
+from ocp.case.sources import FORMAT, examples
+from ocp.case.tree import Call, Expression, Name, Number, evaluate, names
+
+__all__ = [
+    "FORMAT",
+    "Call",
+    "Case",
+    "Constraint",
+    "Control",
+    "Dosing",
+    "Expression",
+    "InputError",
+    "Name",
+    "Number",
+    "SolverSettings",
+    "State",
+    "SwarmSettings",
+    "Values",
+    "dependencies",
+    "dump",
+    "evaluate",
+    "examples",
+    "load",
+    "names",
+    "rate_parameters",
+    "show",
+    "values",
+]

@@ -1,0 +1,215 @@
+"""A tidy document to a Case: every expression parsed, and every name checked."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, Literal
+
+from ocp.case import limits
+from ocp.case.case import Case, Constraint, Control, Dosing, SolverSettings, State, SwarmSettings
+from ocp.case.errors import InputError, Key, quote, suggest
+from ocp.case.parser import Relation
+from ocp.case.schema import Document, written_settings
+from ocp.case.scope import ANYTHING, FIXED, INSTANT, Scope
+from ocp.case.tree import Call, Expression, Number, names
+
+_REQUIRED = {
+    "model": "`model:` with its states and controls, or the path of a model file",
+    "objective": "`objective:` with a `running` or a `terminal` cost",
+    "horizon": "`horizon: 10`, or `horizon: {min: 1, max: 30}` to optimise it",
+}
+_ORDER = (
+    *("name", "description", "model", "weights", "parameters", "bounds", "initial"),
+    *("objective", "horizon", "constraints", "dosing", "qpso", "solver"),
+)
+_MIRRORED: dict[Relation, Relation] = {"==": "==", "<=": ">=", ">=": "<="}
+
+
+def build(document: Document, must_be_used: Iterable[Key], order: Collection[str] = ()) -> Case:
+    """`must_be_used` are keys of names that would be a mistake if idle. Parameters keep to `order`."""
+    _check_outline(document)
+    model, objective = document["model"], document["objective"]
+    scope = Scope(_declared(document))
+    given = model.get("parameters", {}) | document.get("weights", {}) | document.get("parameters", {})
+    parameters = scope.define({name: given[name] for name in order if name in given} | given, FIXED)
+    definitions = scope.define(model.get("definitions", {}), ANYTHING)
+    states = tuple(_state(document, name, scope) for name in model["states"])
+    controls = tuple(
+        Control(name, **_bounded(document, "controls", name, scope)) for name in model["controls"]
+    )
+    running = scope.expression(objective.get("running", 0), ("objective", "running"), ANYTHING)
+    terminal = scope.expression(objective.get("terminal", 0), ("objective", "terminal"), INSTANT)
+    horizon = _horizon(document["horizon"], scope)
+    constraints = tuple(_constraints(document.get("constraints", {}), scope))
+    dosing = _dosing(document.get("dosing", {}), scope)
+    qpso, solver = _settings(document)
+
+    used = scope.used()
+    for key in must_be_used:
+        if (name := str(key[-1])) not in used:
+            hint = suggest(name, [known for known in parameters if known in used])
+            hint = hint if hint.endswith("?") else "Use it in an expression, or remove it."
+            raise InputError(f"nothing in the problem uses {quote(name)}. {hint}", key)
+    whole = _shelve_idle(document, used) | written_settings(qpso, solver)
+    if dosing is None:
+        whole.pop("dosing", None)
+    return Case(
+        name=document["name"],
+        description=document.get("description", ""),
+        time_unit=model.get("time_unit", ""),
+        states=states,
+        controls=controls,
+        parameters=parameters,
+        definitions=definitions,
+        running=running,
+        terminal=terminal,
+        maximize=objective.get("sense") == "maximize",
+        horizon=horizon,
+        constraints=constraints,
+        dosing=dosing,
+        qpso=qpso,
+        solver=solver,
+        document={key: whole[key] for key in _ORDER if whole.get(key)},
+    )
+
+
+def _check_outline(document: Document) -> None:
+    for key, example in _REQUIRED.items():
+        if not document.get(key):
+            raise InputError(f"this is required. Add {example}.", (key,))
+    if not document["objective"].keys() & {"running", "terminal"}:
+        raise InputError("give a `running` cost, a `terminal` cost, or both.", ("objective",))
+    model = document["model"]
+    for key, limit in (("states", limits.STATES), ("controls", limits.CONTROLS)):
+        if not 1 <= (count := len(model.get(key, ()))) <= limit:
+            raise InputError(
+                f"a model needs from 1 to {limit:,} {key}, and this has {count:,}.", ("model", key)
+            )
+    for section, kind, known in (
+        ("initial", "state", model["states"]),
+        ("bounds", "control or a state", model["controls"] | model["states"]),
+    ):
+        for name in document.get(section, ()):
+            if name not in known:
+                raise InputError(f"{quote(name)} is not a {kind}. {suggest(name, known)}", (section, name))
+
+
+def _declared(document: Document) -> Iterator[tuple[str, str, Key]]:
+    model, own = document["model"], document.get("parameters", {})
+    for kind in ("state", "control", "parameter", "definition"):
+        for name in model.get(f"{kind}s", ()):
+            replaced = kind == "parameter" and name in own
+            yield name, kind, ("parameters", name) if replaced else ("model", f"{kind}s", name)
+    for name in own:
+        if name not in model.get("parameters", ()):
+            yield name, "parameter", ("parameters", name)
+    for name in document.get("weights", ()):
+        yield name, "parameter", ("weights", name)
+
+
+def _bounded(document: Document, section: str, name: str, scope: Scope) -> dict[str, Any]:
+    """The fields that states and controls share."""
+    given, replaced = document["model"][section][name], document.get("bounds", {}).get(name, {})
+    fields = {"label": given.get("label", ""), "unit": given.get("unit", "")}
+    for end, absent in (("min", -math.inf), ("max", math.inf)):
+        key = ("bounds", name, end) if end in replaced else ("model", section, name, end)
+        fields[end] = scope.expression(replaced.get(end, given.get(end, absent)), key, FIXED)
+    return fields
+
+
+def _state(document: Document, name: str, scope: Scope) -> State:
+    key, given = ("model", "states", name), document["model"]["states"][name]
+    if "rate" not in given:
+        raise InputError("a state needs a `rate`, its derivative with respect to time.", key)
+    if name in document.get("initial", ()):
+        initial = scope.expression(document["initial"][name], ("initial", name), FIXED)
+    elif "initial" in given:
+        initial = scope.expression(given["initial"], (*key, "initial"), FIXED)
+    else:
+        raise InputError("a state needs an `initial` value.", key)
+    rate = scope.expression(given["rate"], (*key, "rate"), ANYTHING)
+    return State(name, rate, initial, **_bounded(document, "states", name, scope))
+
+
+def _horizon(given: Document, scope: Scope) -> tuple[Expression, Expression]:
+    if "max" not in given:
+        raise InputError("a free horizon needs a finite `max`.", ("horizon",))
+    longest = scope.expression(given["max"], ("horizon", "max"), FIXED)
+    if "min" not in given:
+        return Call("/", (longest, Number(1000.0))), longest
+    return scope.expression(given["min"], ("horizon", "min"), FIXED), longest
+
+
+def _constraints(given: Document, scope: Scope) -> Iterator[Constraint]:
+    kinds: tuple[Literal["terminal", "path", "integral"], ...] = ("terminal", "path", "integral")
+    for kind in kinds:
+        for index, text in enumerate(given.get(kind, ())):
+            yield from _constraint(kind, text, ("constraints", kind, index), scope)
+    for time, texts in given.get("at", {}).items():
+        for index, text in enumerate(texts):
+            key = ("constraints", "at", time)
+            yield from _constraint("at", text, (*key, index), scope, scope.expression(time, key, FIXED))
+
+
+def _constraint(
+    kind: Literal["terminal", "path", "integral", "at"],
+    text: str,
+    key: Key,
+    scope: Scope,
+    time: Expression | None = None,
+) -> Iterator[Constraint]:
+    allowed = INSTANT if kind in ("terminal", "at") else ANYTHING
+    for left, relation, right in scope.comparisons(text, key):
+        left_varies, right_varies = (
+            scope.use(names(left), key, allowed),
+            scope.use(names(right), key, allowed),
+        )
+        if not left_varies and not right_varies:
+            raise InputError(f"{quote(text)} compares constants. Use a state, a control or `t`.", key)
+        if kind == "integral":
+            if left_varies and right_varies:
+                raise InputError(
+                    f"in {quote(text)}, the left side is integrated, so the right may hold only numbers "
+                    "and parameters. Move the rest to the left.",
+                    key,
+                )
+            if right_varies:
+                left, relation, right = right, _MIRRORED[relation], left
+            scope.use(names(right), key, FIXED)
+        for side in (left, right):
+            if isinstance(side, Number) and math.isinf(side.value):
+                raise InputError(f"{quote(text)} compares with infinity. Remove that comparison.", key)
+        yield Constraint(kind, left, relation, right, text, time)
+
+
+def _dosing(given: Document, scope: Scope) -> Dosing | None:
+    if len(given) > 1:
+        raise InputError("give `every` or `blocks`, not both.", ("dosing",))
+    if "every" in given:
+        return Dosing(every=scope.expression(given["every"], ("dosing", "every"), FIXED))
+    return None if given.get("blocks", "off") == "off" else Dosing(blocks=given["blocks"])
+
+
+def _settings(document: Document) -> tuple[SwarmSettings, SolverSettings]:
+    qpso, solver = dict(document.get("qpso", {})), dict(document.get("solver", {}))
+    if qpso.get("penalty") == "auto":
+        qpso["penalty"] = None
+    if solver.get("accuracy") == "off":
+        solver["accuracy"] = None
+    if "ipopt" in solver:
+        solver["ipopt"] = tuple(sorted(solver["ipopt"].items()))
+    return SwarmSettings(**qpso), SolverSettings(**solver)
+
+
+def _shelve_idle(document: Document, used: set[str]) -> Document:
+    """Move what a later layer left unused into the model, which may hold spare parameters.
+
+    Otherwise the document could not be loaded again.
+    """
+    result, idle = dict(document), {}
+    for section in ("weights", "parameters"):
+        given = document.get(section, {})
+        result[section] = {name: value for name, value in given.items() if name in used}
+        idle |= {name: value for name, value in given.items() if name not in used}
+    if idle:
+        result["model"] = document["model"] | {"parameters": document["model"].get("parameters", {}) | idle}
+    return result

@@ -1,0 +1,190 @@
+"""The numbers of a case, and the checks that only numbers allow."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+
+from ocp.case import limits
+from ocp.case.case import Case, Control, State, Values
+from ocp.case.errors import InputError, Key, quote, suggest
+from ocp.case.printer import show
+from ocp.case.tree import Expression, Number, evaluate, names
+
+ARITHMETIC: Mapping[str, Callable[..., float]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": math.pow,
+    "neg": operator.neg,
+    "abs": abs,
+    # Python's min and max would drop a NaN in second place.
+    "min": lambda a, b: b if b < a or math.isnan(b) else a,
+    "max": lambda a, b: b if b > a or math.isnan(b) else a,
+    **{
+        name: getattr(math, name)
+        for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh", "atan")
+    },
+}
+
+
+def values(case: Case, changes: Mapping[str, float] | None = None) -> Values:
+    """Every number of the case. `changes` replaces parameters and `x.initial`; what derives from them follows."""
+    changed = _checked(case, changes) if changes else {}
+    known: dict[str, float] = {}
+    for name, expression in case.parameters.items():
+        known[name] = changed[name] if name in changed else _value(expression, known)
+        if not math.isfinite(known[name]):
+            raise _not_finite(expression, known, _parameter_key(case, name))
+    state_min, state_max = zip(*[_bounds(case, state, known) for state in case.states], strict=True)
+    control_min, control_max = zip(*[_bounds(case, control, known) for control in case.controls], strict=True)
+    initial = tuple(
+        _initial(case, state, known, changed, low, high)
+        for state, low, high in zip(case.states, state_min, state_max, strict=True)
+    )
+    horizon = _horizon(case, known)
+    return Values(
+        parameters=tuple(known.values()),
+        initial=initial,
+        state_min=state_min,
+        state_max=state_max,
+        control_min=control_min,
+        control_max=control_max,
+        horizon=horizon,
+        times=_times(case, known, horizon[0]),
+        period=_period(case, known, horizon[1]),
+    )
+
+
+def rate_parameters(case: Case) -> tuple[str, ...]:
+    """The parameters that the rates use, through definitions and derived parameters too."""
+    used = set().union(*(names(state.rate) for state in case.states))
+    for name, expression in reversed([*case.parameters.items(), *case.definitions.items()]):
+        if name in used:
+            used |= names(expression)
+    return tuple(name for name in case.parameters if name in used)
+
+
+def _checked(case: Case, changes: Mapping[str, float]) -> dict[str, float]:
+    initials = [f"{state.name}.initial" for state in case.states]
+    changed = {}
+    for address, value in changes.items():
+        if address not in case.parameters and address not in initials:
+            hint = suggest(address, [*case.parameters, *initials])
+            raise InputError(f"{quote(address)} is not a parameter or an initial value. {hint}")
+        try:
+            changed[address] = float(value)
+        except (TypeError, ValueError, OverflowError):
+            changed[address] = math.nan
+        if not math.isfinite(changed[address]):
+            raise InputError(f"expected a finite number, not {quote(value)}.", (address,))
+    return changed
+
+
+def _value(expression: Expression, known: Mapping[str, float]) -> float:
+    if isinstance(expression, Number):
+        return expression.value
+    try:
+        return evaluate(expression, known, ARITHMETIC)
+    except (ArithmeticError, ValueError):
+        return math.nan
+
+
+def _not_finite(expression: Expression, known: Mapping[str, float], key: Key) -> InputError:
+    where = ", ".join(f"{name} = {known[name]:.12g}" for name in sorted(names(expression))[:10])
+    return InputError(f"{quote(show(expression))} is not a finite number{where and f' at {where}'}.", key)
+
+
+def _parameter_key(case: Case, name: str) -> Key:
+    for section in ("weights", "parameters"):
+        if name in case.document.get(section, ()):
+            return (section, name)
+    return ("model", "parameters", name)
+
+
+def _key(case: Case, section: str, variable: State | Control) -> Key:
+    """Where the bounds or the initial value of a variable were given."""
+    if variable.name in case.document.get(section, ()):
+        return (section, variable.name)
+    return ("model", "states" if isinstance(variable, State) else "controls", variable.name)
+
+
+def _bounds(case: Case, variable: State | Control, known: Mapping[str, float]) -> tuple[float, float]:
+    low, high = _value(variable.min, known), _value(variable.max, known)
+    if not low < math.inf:
+        raise _not_finite(variable.min, known, _key(case, "bounds", variable))
+    if not high > -math.inf:
+        raise _not_finite(variable.max, known, _key(case, "bounds", variable))
+    if low > high:
+        raise InputError(
+            f"the bounds are reversed: min {low:.12g} is above max {high:.12g}.",
+            _key(case, "bounds", variable),
+        )
+    return low, high
+
+
+def _initial(
+    case: Case,
+    state: State,
+    known: Mapping[str, float],
+    changed: Mapping[str, float],
+    low: float,
+    high: float,
+) -> float:
+    value = changed.get(f"{state.name}.initial")
+    if value is None:
+        value = _value(state.initial, known)
+    if not math.isfinite(value):
+        raise _not_finite(state.initial, known, _key(case, "initial", state))
+    if not low <= value <= high:
+        raise InputError(
+            f"the initial value {value:.12g} of {quote(state.name)} is outside its bounds "
+            f"[{low:.12g}, {high:.12g}]. Change the value or the bounds.",
+            _key(case, "initial", state),
+        )
+    return value
+
+
+def _horizon(case: Case, known: Mapping[str, float]) -> tuple[float, float]:
+    shortest, longest = (_value(end, known) for end in case.horizon)
+    for value, expression, end in ((longest, case.horizon[1], "max"), (shortest, case.horizon[0], "min")):
+        key = ("horizon",) if case.horizon[0] == case.horizon[1] else ("horizon", end)
+        if not math.isfinite(value):
+            raise _not_finite(expression, known, key)
+        if value <= 0:
+            raise InputError(f"a duration must be above 0, not {value:.12g}.", key)
+    if shortest > longest:
+        raise InputError(
+            f"the ends are reversed: min {shortest:.12g} is above max {longest:.12g}.", ("horizon",)
+        )
+    return shortest, longest
+
+
+def _times(case: Case, known: Mapping[str, float], shortest: float) -> tuple[float, ...]:
+    times = []
+    for constraint in case.constraints:
+        if constraint.time is None:
+            continue
+        time = _value(constraint.time, known)
+        # 3*0.1 is a rounding error above 0.3.
+        if not 0 < time <= shortest * (1 + 1e-14):
+            raise InputError(
+                f"the time {time:.12g} must be above 0 and no later than the shortest horizon, "
+                f"{shortest:.12g}. Change it, or set `horizon.min`.",
+                ("constraints", "at", show(constraint.time)),
+            )
+        times.append(min(time, shortest))
+    return tuple(times)
+
+
+def _period(case: Case, known: Mapping[str, float], longest: float) -> float | None:
+    if case.dosing is None or case.dosing.every is None:
+        return None
+    period, key = _value(case.dosing.every, known), ("dosing", "every")
+    if not 0 < period <= longest * (1 + 1e-14):
+        raise InputError(
+            f"a period must be above 0 and within the horizon, {longest:.12g}, not {period:.12g}.", key
+        )
+    if longest / period > limits.PERIODS:
+        raise InputError(f"this gives {longest / period:.6g} periods; the limit is {limits.PERIODS:,}.", key)
+    return period

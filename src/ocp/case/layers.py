@@ -1,0 +1,143 @@
+"""A case as layers: the files it extends, its model, its own keys, then overrides. Later layers win."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path, PurePath
+from typing import Any
+
+from ocp.case import limits
+from ocp.case.errors import InputError, Key, quote
+from ocp.case.files import decode, read_bytes
+from ocp.case.forms import text
+from ocp.case.schema import Document, validate
+from ocp.case.sources import find_case, is_file, missing
+from ocp.case.spelling import canonical
+
+
+@dataclass
+class Layer:
+    place: str
+    data: Document = field(default_factory=dict)
+    lines: Mapping[Key, int] = field(default_factory=dict)  # by keys as the file spells them
+    path: Path | None = None
+    whole_model: bool = False  # a model file replaces the model below it
+
+    def depth(self, key: Key) -> int:
+        """How many parts of the key this layer holds."""
+        value: Any = self.data
+        for depth, part in enumerate(key):
+            if isinstance(value, list):
+                return len(key)
+            if not isinstance(value, dict) or part not in value:
+                return depth
+            value = value[part]
+        return len(key)
+
+    def locate(self, error: InputError) -> InputError:
+        """The error, with the nearest line that this layer has for its key."""
+        folded = {_fold(key): line for key, line in self.lines.items()}
+        keys = (error.key[:length] for length in range(len(error.key), 0, -1))
+        line = next(filter(None, (self.lines.get(key) or folded.get(_fold(key)) for key in keys)), None)
+        key = error.key[1:] if self.whole_model else error.key
+        return InputError(error.cause, key, f"{self.place}, line {line}" if line else self.place)
+
+    def holding(self, data: Any) -> "Layer":
+        try:
+            self.data = validate(data)
+        except InputError as error:
+            raise self.locate(error) from None
+        return self
+
+
+def _fold(key: Key) -> Key:
+    return tuple(canonical(part).lower() if isinstance(part, str) else part for part in key)
+
+
+def _read(path: Path) -> tuple[dict[str, Any], dict[Key, int]]:
+    from ocp.case.yaml_reader import read_yaml
+
+    data, lines = read_yaml(decode(read_bytes(path, limits.FILE_BYTES), str(path)), str(path))
+    if data is None:
+        raise InputError("the file is empty. `ocp init` writes a case to start from.", place=str(path))
+    if not isinstance(data, dict):
+        raise InputError(f"expected YAML lines of `key: value`, not {quote(data)}.", place=str(path))
+    return data, lines
+
+
+def file_layers(path: Path, chain: tuple[Path, ...] = ()) -> list[Layer]:
+    """The layers of a case file, lowest first. The last is the file's own."""
+    data, lines = _read(path)
+    if "states" in data and "model" not in data:
+        raise InputError(
+            "`states` belongs to a model. Name a case file, whose `model:` holds the model or its path.",
+            place=f"{path}, line {lines.get(('states',), 1)}",
+        )
+    return data_layers(data, Layer(str(path), lines=lines, path=path), (*chain, path.resolve()))
+
+
+def data_layers(data: Mapping[Any, Any], own: Layer, chain: tuple[Path, ...] = ()) -> list[Layer]:
+    folder = own.path.parent if own.path else Path()
+    data = {key: str(value) if isinstance(value, PurePath) else value for key, value in data.items()}
+    spellings = [key for key in data if str(key).strip().lower() == "model"]
+    model = data.pop(spellings[0]) if len(spellings) == 1 and isinstance(data[spellings[0]], str) else None
+    own.holding(data)
+    key, below = "extends", []
+    try:
+        if parent := own.data.pop("extends", ""):
+            path = find_case(_portable(parent), folder)
+            if path.resolve() in chain:
+                raise InputError(f"{quote(parent)} leads back to this file. Break the cycle.")
+            if len(chain) >= limits.FILES:
+                raise InputError(f"more than {limits.FILES} files extend one another.")
+            below = file_layers(path, chain)
+        key = "model"
+        if model is not None:
+            below.append(_model_layer(folder / _portable(text(model))))
+    except InputError as error:
+        raise error if error.place else own.locate(InputError(error.cause, (key,))) from None
+    return [*below, own]
+
+
+def _portable(path: str) -> str:
+    return path.replace("\\", "/")
+
+
+def _model_layer(path: Path) -> Layer:
+    if not is_file(path):
+        raise InputError(missing(path))
+    data, lines = _read(path)
+    lines = {("model", *key): line for key, line in lines.items()}
+    return Layer(str(path), lines=lines, path=path, whole_model=True).holding({"model": data})
+
+
+def stack(document: Document, layer: Layer) -> Document:
+    """The document with a layer on top. Neither is changed, and they share what stays the same."""
+    below, above = dict(document), layer.data
+    if layer.whole_model:
+        return below | above
+    if above.get("dosing"):
+        below.pop("dosing", None)  # `every` and `blocks` exclude each other
+    # A value can be given in two sections. The newer layer must win whichever it uses.
+    model = above.get("model", {})
+    for name in (*model.get("parameters", ()), *above.get("parameters", ())):
+        below = _without(below, ("weights", name))
+    for name in (*model.get("parameters", ()), *above.get("weights", ())):
+        below = _without(below, ("parameters", name))
+    for name, given in (*model.get("states", {}).items(), *model.get("controls", {}).items()):
+        for key in given:
+            below = _without(below, ("initial", name) if key == "initial" else ("bounds", name, key))
+    return _merge(below, above)
+
+
+def _without(mapping: Document, key: tuple[str, ...]) -> Document:
+    if key[0] not in mapping:
+        return mapping
+    if len(key) == 1:
+        return {name: value for name, value in mapping.items() if name != key[0]}
+    return mapping | {key[0]: _without(mapping[key[0]], key[1:])}
+
+
+def _merge(below: Any, above: Any) -> Any:
+    if isinstance(below, dict) and isinstance(above, dict):
+        return below | {key: _merge(below.get(key), value) for key, value in above.items()}
+    return above

@@ -1,0 +1,28 @@
+"""Limits on input: well above real use, and low enough that a mistake is refused at once."""
+
+FILE_BYTES = 1_000_000
+FILES = 20  # in one chain of `extends`
+NESTING = 20
+YAML_VALUES = 50_000  # after aliases are expanded
+YAML_CHARACTERS = 1_000_000  # likewise
+
+NAME_LENGTH = 100
+EXPRESSION_LENGTH = 20_000
+CASE_EXPRESSION_LENGTH = 200_000  # all the expressions of a case together
+BRACKETS = 40
+# Hashing, pickling and evaluating a tree all recurse, a few frames a level, within Python's 1,000.
+EXPRESSION_DEPTH = 100
+
+STATES = 1_000
+CONTROLS = 200
+INTERVALS = 100_000
+PERIODS = 10_000
+PARTICLES = 10_000
+KNOTS = 10_000
+ITERATIONS = 1_000_000
+
+TABLE_BYTES = 50_000_000  # for a workbook, unpacked as well
+TABLE_ROWS = 200_000
+TABLE_COLUMNS = 2_000
+TABLE_CELLS = 3_000_000
+LIST_VALUES = 100_000

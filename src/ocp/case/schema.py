@@ -1,0 +1,215 @@
+"""Every key of a case file, and the one tidy form that each value is brought to."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic_core import CoreSchema, SchemaValidator, ValidationError
+from pydantic_core import core_schema as core
+
+from ocp.case import forms, limits
+from ocp.case.case import SolverSettings, SwarmSettings
+from ocp.case.errors import InputError, quote
+from ocp.case.forms import FLAG, NUMBER_OR_TEXT, QUANTITY, TEXT, choice, either, entry, form, named, section
+from ocp.case.ipopt import IPOPT
+
+Document = dict[str, Any]
+
+
+def written_settings(qpso: SwarmSettings, solver: SolverSettings) -> Document:
+    """The two sections of settings, as a file would spell them out."""
+    return {
+        "qpso": vars(qpso) | {"penalty": "auto" if qpso.penalty is None else qpso.penalty},
+        "solver": vars(solver)
+        | {"accuracy": "off" if solver.accuracy is None else solver.accuracy, "ipopt": dict(solver.ipopt)},
+    }
+
+
+def _bound(absent: float) -> CoreSchema:
+    return form(
+        lambda value: absent if value is None else forms.quantity(value),
+        shown=core.nullable_schema(NUMBER_OR_TEXT),
+    )
+
+
+def _pair(value: Any) -> Any:
+    """`[low, high]` as a mapping, so that either end can be replaced alone."""
+    if isinstance(value, Mapping):
+        return value
+    if not isinstance(value, list | tuple):
+        raise InputError(f"expected `[min, max]`, not {quote(value)}.")
+    if len(value) != 2:
+        comma = " Write decimal points, not decimal commas." if len(value) > 2 else ""
+        raise InputError(f"expected the two values `[min, max]`, but there are {len(value)}.{comma}")
+    return {"min": value[0], "max": value[1]}
+
+
+def _horizon(value: Any) -> Any:
+    if isinstance(value, Mapping | list | tuple):
+        return _pair(value)
+    return dict.fromkeys(("min", "max"), forms.quantity(value))
+
+
+def _constraint(value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"expected a constraint such as `x <= 1`, not {quote(value)}.")
+    return forms.text(value)
+
+
+def _listed(value: Any) -> list[Any]:
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _dosing(value: Any) -> Any:
+    # An empty entry makes `off` replace what the case extends, where an empty section would keep it.
+    return {"blocks": "off"} if forms.is_off(value) else value
+
+
+def _blocks(value: Any) -> int | str:
+    return "off" if forms.is_off(value) else forms.read_whole(value, 1, limits.PERIODS)
+
+
+def _sense(value: Any) -> str:
+    word = forms.word(value).replace("ise", "ize")
+    return forms.read_choice({"min": "minimize", "max": "maximize"}.get(word, word or value), _SENSES)
+
+
+def _penalty(value: Any) -> float | str:
+    if forms.word(value) == "auto":
+        return "auto"
+    return forms.read_real(value, 1e-30, 1e30, "`auto` or a number")
+
+
+def _accuracy(value: Any) -> float | str:
+    return "off" if forms.is_off(value) else forms.read_real(value, 1e-12, 1e-1, "`off` or a number")
+
+
+def _settings(name: str, **entries: tuple[CoreSchema, str]) -> CoreSchema:
+    defaults = written_settings(SwarmSettings(), SolverSettings())[name]
+    return section(**{key: entry(*entries[key], default=defaults[key]) for key in entries})
+
+
+_SENSES = ("minimize", "maximize")
+_LIMITS = {
+    "min": entry(_bound(-math.inf), "The lower bound. Default: none."),
+    "max": entry(_bound(math.inf), "The upper bound. Default: none."),
+}
+_CAPTIONS = {"label": entry(TEXT, "The name in figures."), "unit": entry(TEXT, "The unit in figures.")}
+_PAIR = core.list_schema(core.nullable_schema(NUMBER_OR_TEXT), min_length=2, max_length=2)
+_BOUNDS = section(**_LIMITS)
+_TIMES = section(
+    min=entry(QUANTITY, "The shortest duration. Default: max/1000."),
+    max=entry(QUANTITY, "The longest duration."),
+)
+_EACH = core.list_schema(form(_constraint, shown=core.str_schema()))
+_CONSTRAINTS = form(_listed, _EACH, core.nullable_schema(either(_EACH, core.str_schema())))
+_PERIODS = section(
+    every=entry(QUANTITY, "The length of a period."),
+    blocks=entry(form(_blocks, shown=core.int_schema(ge=1, le=limits.PERIODS)), "The number of periods."),
+)
+_OFF = core.literal_schema(["off", False])
+
+_STATE = section(
+    initial=entry(QUANTITY, "The value at time 0."),
+    rate=entry(QUANTITY, "The derivative with respect to time."),
+    **_LIMITS,
+    **_CAPTIONS,
+)
+_MODEL = section(
+    name=entry(TEXT, "A name for the model, for its readers."),
+    description=entry(TEXT, "What the model is and where it comes from, for its readers."),
+    time_unit=entry(TEXT, "The unit of time in figures and tables."),
+    states=entry(named(_STATE), "The states, by name."),
+    controls=entry(named(section(**_LIMITS, **_CAPTIONS)), "The controls, by name."),
+    parameters=entry(named(QUANTITY), "Named numbers, or expressions of other parameters."),
+    definitions=entry(named(QUANTITY), "Named expressions of states, controls, parameters and t."),
+)
+_OBJECTIVE = section(
+    running=entry(QUANTITY, "The cost that is integrated over the horizon."),
+    terminal=entry(QUANTITY, "The cost at the final time."),
+    sense=entry(
+        form(_sense, shown=core.literal_schema([*_SENSES, "minimise", "maximise"])),
+        "Whether less or more is better.",
+        default="minimize",
+    ),
+)
+_KINDS = section(
+    terminal=entry(_CONSTRAINTS, "Hold at the final time."),
+    path=entry(_CONSTRAINTS, "Hold at every time."),
+    integral=entry(_CONSTRAINTS, "The left side is integrated over the horizon."),
+    at=entry(named(_CONSTRAINTS, key=lambda time: str(forms.quantity(time))), "Hold at the given times."),
+)
+_QPSO = _settings(
+    "qpso",
+    enabled=(FLAG, "Whether a swarm looks for the starting schedule."),
+    particles=(forms.whole(2, limits.PARTICLES), "The size of the swarm."),
+    iterations=(forms.whole(1, limits.ITERATIONS), "How often the swarm moves."),
+    knots=(forms.whole(2, limits.KNOTS), "The values that describe each control."),
+    penalty=(
+        form(_penalty, shown=either(core.float_schema(gt=0), core.literal_schema(["auto"]))),
+        "The weight of a squared constraint violation, or auto.",
+    ),
+    smoothing=(forms.whole(0, limits.KNOTS), "The Gaussian smoothing window in nodes; 0 for none."),
+    seed=(forms.whole(0, 2**53 - 1), "The same seed gives the same result."),
+)
+_SOLVER = _settings(
+    "solver",
+    method=(choice("trapezoidal", "radau"), "The collocation scheme."),
+    nlp=(choice("ipopt", "sqp"), "The solver of the nonlinear program."),
+    intervals=(forms.whole(2, limits.INTERVALS), "The intervals of the first mesh."),
+    tolerance=(forms.real(1e-16, 1e-1), "The tolerance of the nonlinear program."),
+    max_iterations=(forms.whole(1, limits.ITERATIONS), "The most iterations of one solve."),
+    accuracy=(
+        form(_accuracy, shown=either(core.float_schema(ge=1e-12, le=1e-1), _OFF)),
+        "The mesh is refined to this relative error; off keeps the first mesh.",
+    ),
+    ipopt=(IPOPT, "Options passed to IPOPT."),
+)
+CASE = section(
+    name=entry(TEXT, "Names the run folder. Default: the file's name."),
+    description=entry(TEXT, "A line about the case."),
+    extends=entry(TEXT, "A case to start from, relative to this file."),
+    model=entry(
+        form(lambda model: model, _MODEL, either(core.str_schema(), _MODEL)),
+        "A model file, relative to this file, or the model itself.",
+    ),
+    weights=entry(named(QUANTITY), "Named numbers for the objective."),
+    parameters=entry(named(QUANTITY), "New named numbers, or new values for the model's."),
+    bounds=entry(
+        named(form(_pair, _BOUNDS, either(_PAIR, _BOUNDS))), "[min, max] of controls or states, by name."
+    ),
+    initial=entry(named(QUANTITY), "Initial values that replace the model's."),
+    objective=entry(_OBJECTIVE, "The integral of running, plus terminal."),
+    horizon=entry(
+        form(_horizon, _TIMES, either(NUMBER_OR_TEXT, _PAIR, _TIMES)), "A fixed duration, or its min and max."
+    ),
+    constraints=entry(_KINDS, "Comparisons with ==, <= or >=."),
+    dosing=entry(form(_dosing, _PERIODS, either(_PERIODS, _OFF)), "Keeps controls constant on each period."),
+    qpso=entry(_QPSO, "The swarm that finds a starting schedule."),
+    solver=entry(_SOLVER, "The collocation that polishes it."),
+)
+_VALIDATOR = SchemaValidator(CASE)
+
+
+def validate(data: Any) -> Document:
+    """A case, or part of one, in its tidy form. Names and expressions are checked later, when it is whole."""
+    try:
+        return _VALIDATOR.validate_python(data)
+    except ValidationError as errors:
+        first = errors.errors()[0]
+        reason = first.get("ctx", {}).get("error")
+        if reason is None or not isinstance(error := reason.args[0], InputError):
+            raise InputError(f"{first['msg']}.", first["loc"]) from None
+        raise InputError(error.cause, first["loc"] + error.key) from None
+
+
+def json_schema() -> Document:
+    """The JSON Schema that gives editors completion."""
+    from pydantic.json_schema import GenerateJsonSchema
+
+    class Untitled(GenerateJsonSchema):
+        def field_title_should_be_set(self, schema: Any) -> bool:
+            return False
+
+    generator = Untitled()
+    return {"$schema": generator.schema_dialect, "title": "An ocp case", **generator.generate(CASE)}

@@ -1,0 +1,141 @@
+"""The names of a case: what each is, what it depends on, and where it may be used."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+from ocp.case import limits
+from ocp.case.errors import InputError, Key, quote, suggest
+from ocp.case.parser import CONSTANTS, FUNCTIONS, Comparison, parse, parse_comparisons
+from ocp.case.tree import Expression, Number, names
+
+Source = int | float | str
+
+# What an expression may vary with, besides parameters.
+FIXED: frozenset[str] = frozenset()
+INSTANT = frozenset({"state", "time"})
+ANYTHING = INSTANT | {"control"}
+
+
+@lru_cache(maxsize=4096)
+def _parsed(text: str, taken: frozenset[str]) -> tuple[Expression, tuple[str, ...]]:
+    expression = parse(text, taken)
+    return expression, tuple(sorted(names(expression)))
+
+
+class Scope:
+    def __init__(self, declared: Iterable[tuple[str, str, Key]]) -> None:
+        """`declared` holds each name with its kind and the key that brings it in."""
+        self.kinds = {"t": "time"}
+        self.keys: dict[str, Key] = {}
+        for name, kind, key in declared:
+            if name == "t":
+                raise InputError("`t` is the time. Choose another name.", key)
+            if name in self.kinds:
+                first = ".".join(map(str, self.keys[name][:-1]))
+                raise InputError(f"{quote(name)} is already a name in `{first}`. Rename one of them.", key)
+            self.kinds[name], self.keys[name] = kind, key
+        self.taken = frozenset(CONSTANTS.keys() & self.kinds.keys())
+        self.needs: dict[str, tuple[str, ...]] = {}  # of each parameter and definition
+        # For each name, the kinds of thing that it varies with, and one of each for messages.
+        self.varies = {name: {kind: name} if kind in ANYTHING else {} for name, kind in self.kinds.items()}
+        self.roots: set[str] = set()
+        self.length = 0
+
+    def expression(self, source: Source, key: Key, allowed: frozenset[str]) -> Expression:
+        """An expression that is part of the problem itself."""
+        expression, used = self._parse(source, key)
+        self.use(used, key, allowed)
+        return expression
+
+    def comparisons(self, text: str, key: Key) -> tuple[Comparison, ...]:
+        try:
+            self._spend(text)
+            return parse_comparisons(text, self.taken)
+        except InputError as error:
+            raise InputError(error.cause, key) from None
+
+    def use(self, used: Iterable[str], key: Key, allowed: frozenset[str]) -> bool:
+        """Note names as used at a key, and return whether any of them varies with time."""
+        used = sorted(used)
+        self._check(used, key, allowed)
+        self.roots.update(used)
+        return any(self.varies[name] for name in used)
+
+    def define(self, sources: dict[str, Source], allowed: frozenset[str]) -> dict[str, Expression]:
+        """Parameters or definitions, in the order given, but each after those that it uses."""
+        parsed = {}
+        for name, source in sources.items():
+            parsed[name], self.needs[name] = self._parse(source, self.keys[name])
+        ordered = {name: parsed[name] for name in self._order(sources)}
+        for name in ordered:
+            self._check(self.needs[name], self.keys[name], allowed)
+            for need in self.needs[name]:
+                if allowed == FIXED and self.kinds[need] == "definition":
+                    cause = f"a parameter cannot use the definition {quote(need)}. Move one beside the other."
+                    raise InputError(cause, self.keys[name])
+                self.varies[name] |= self.varies[need]
+        return ordered
+
+    def used(self) -> set[str]:
+        """The names that the problem depends on, directly or not."""
+        found, pending = set(self.roots), list(self.roots)
+        while pending:
+            new = [need for need in self.needs.get(pending.pop(), ()) if need not in found]
+            found.update(new)
+            pending += new
+        return found
+
+    def _spend(self, text: str) -> None:
+        self.length += len(text)
+        if self.length > limits.CASE_EXPRESSION_LENGTH >= len(text):
+            raise InputError(f"the expressions pass {limits.CASE_EXPRESSION_LENGTH:,} characters in all.")
+
+    def _parse(self, source: Source, key: Key) -> tuple[Expression, tuple[str, ...]]:
+        if not isinstance(source, str):
+            return Number(float(source)), ()
+        try:
+            self._spend(source)
+            return _parsed(source, self.taken)
+        except InputError as error:
+            raise InputError(error.cause, key) from None
+
+    def _check(self, used: Iterable[str], key: Key, allowed: frozenset[str]) -> None:
+        for name in used:
+            if name not in self.kinds:
+                raise InputError(self._unknown(name), key)
+            if allowed == FIXED and self.kinds[name] == "definition":
+                cause = f"only numbers and parameters may be used here, and {quote(name)} is a definition."
+                raise InputError(cause, key)
+            for kind, origin in self.varies[name].items():
+                if kind not in allowed:
+                    what = f"the {kind} {quote(origin)}" + (f" (through {quote(name)})" * (name != origin))
+                    if allowed == FIXED:
+                        raise InputError(f"only numbers and parameters may be used here, not {what}.", key)
+                    raise InputError(f"{what} has no value at a single time. Use states here.", key)
+
+    def _unknown(self, name: str) -> str:
+        if name.lower() == "nan":
+            return f"{quote(name)} is not a number. Give a value."
+        if name in FUNCTIONS:
+            return f"{quote(name)} is a function: write `{name}(...)`."
+        hints = {"e": "For a power of e, write `exp(...)`.", "T": "The time, also the final time, is `t`."}
+        hint = hints.get(name) or suggest(name, self.kinds)
+        return f"{quote(name)} is not a state, control, parameter or definition. {hint}"
+
+    def _order(self, sources: dict[str, Source]) -> dict[str, None]:
+        """A depth-first order. graphlib's would move every derived name to the end."""
+        done: dict[str, None] = {}
+        for start in sources:
+            trail = {start: iter(self.needs[start])}
+            while trail:
+                name = next(reversed(trail))
+                need = next((n for n in trail[name] if n in sources and n not in done), None)
+                if need is None:
+                    done[trail.popitem()[0]] = None
+                elif need in trail:
+                    cycle = [*list(trail)[list(trail).index(need) :], need]
+                    shown = " -> ".join(cycle if len(cycle) < 12 else [*cycle[:10], "...", need])
+                    raise InputError(f"{shown} is a cycle. Give one of them its own value.", self.keys[name])
+                else:
+                    trail[need] = iter(self.needs[need])
+        return done
