@@ -7,7 +7,7 @@ from ocp.case.layers import Layer
 from ocp.case.schema import CASE, Document
 from ocp.case.spelling import canonical
 
-_SECTIONS = tuple(key for key in CASE["schema"]["fields"] if key != "extends")  # type: ignore[typeddict-item]
+_SECTIONS = tuple(key for key in CASE["schema"]["fields"] if key != "extends")
 _TEXTS = ("name", "description", "label", "unit", "time_unit")
 
 
@@ -66,7 +66,7 @@ def _resolve(document: Document, address: str) -> tuple[str, ...]:
     settings = [
         f"{section}.{key}"
         for section in ("qpso", "solver")
-        for key in CASE["schema"]["fields"][section]["schema"]["schema"]["fields"]  # type: ignore[typeddict-item]
+        for key in CASE["schema"]["fields"][section]["schema"]["schema"]["fields"]
     ]
     meant = [setting for setting in settings if setting.endswith(f".{address.lower()}")]
     hint = f"Did you mean `{meant[0]}`?" if meant else suggest(address, known + settings)

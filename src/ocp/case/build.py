@@ -205,7 +205,8 @@ def _shelve_idle(document: Document, used: set[str]) -> Document:
 
     Otherwise the document could not be loaded again.
     """
-    result, idle = dict(document), {}
+    result = dict(document)
+    idle: Document = {}
     for section in ("weights", "parameters"):
         given = document.get(section, {})
         result[section] = {name: value for name, value in given.items() if name in used}

@@ -29,7 +29,7 @@ ARITHMETIC: Mapping[str, Callable[..., float]] = {
 
 
 def values(case: Case, changes: Mapping[str, float] | None = None) -> Values:
-    """Every number of the case. `changes` replaces parameters and `x.initial`; what derives from them follows."""
+    """Every number of the case. `changes` sets parameters and `x.initial`, and derived values follow."""
     changed = _checked(case, changes) if changes else {}
     known: dict[str, float] = {}
     for name, expression in case.parameters.items():

@@ -46,12 +46,11 @@ def decode(data: bytes, place: str) -> str:
         raise InputError("this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.", place=place)
     # Old Windows tools end a file with Ctrl-Z, and text copied from a PDF carries its page breaks.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\f", "")
-    text = re.sub("\r*\n", "\n", text) if "\r" * 3 not in text else text.replace("\r\n", "\n")
-    text = text.replace("\r", "\n")
+    text = re.sub("\r\r?\n|\r", "\n", text)
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(
-            f"character U+{ord(control[0]):04X} is not text. Remove it, or save the file as plain UTF-8 text.",
+            f"character U+{ord(control[0]):04X} is not text. Remove it, or save the file as UTF-8 text.",
             place=f"{place}, line {line}",
         )
     return text

@@ -70,7 +70,8 @@ def rekey(value: Any, key: Reader) -> dict[Any, Any]:
         return {}
     if not isinstance(value, Mapping):
         raise InputError(f"expected `key: value` pairs, with a space after each colon, not {quote(value)}.")
-    result, spelt = {}, {}
+    result: dict[Any, Any] = {}
+    spelt: dict[Any, Any] = {}
     for word, item in value.items():
         try:
             name = key(word)

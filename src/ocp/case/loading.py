@@ -16,7 +16,7 @@ from ocp.case.sources import find_case
 def load(
     source: str | Path | Mapping[str, Any] | Case, overrides: Mapping[str, object] | None = None
 ) -> Case:
-    """The case in a file, a run folder, a shipped example, plain data or a Case, with overrides by address."""
+    """The case in a file, run folder, shipped example, mapping or Case, with overrides by address."""
     if isinstance(source, Case) and not overrides:
         return source
     from ocp.case.addresses import override
@@ -39,7 +39,7 @@ def load(
     # A name is never inherited: two cases would then share one in tables and folders.
     document["name"] = name = own.data.get("name") or name
 
-    # A parameter that a file or an override sets in vain is a mistake, but not one that a later override idles.
+    # Setting a parameter in vain is a mistake. One that a later layer leaves idle is not.
     order = source.parameters if isinstance(source, Case) else ()
     must_be_used = [] if isinstance(source, Case) else _names_set(own.data, ("weights", "parameters"))
     try:

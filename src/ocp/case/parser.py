@@ -181,7 +181,8 @@ class _Parser:
             return inner
         if self.kind == "other":
             self.unexpected()
-        self.fail(f"a value is missing {f'before {quote(self.token)}' if self.token else 'at the end'}.")
+        where = f"before {quote(self.token)}" if self.token else "at the end"
+        return self.fail(f"a value is missing {where}.")
 
     def close(self) -> None:
         if self.token != ")":

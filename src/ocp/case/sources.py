@@ -60,6 +60,6 @@ def _check_format(summary: Path) -> None:
         return  # A killed run has no summary, and its case is still good.
     if not isinstance(found, int | float) or found > FORMAT:
         raise InputError(
-            f"this folder has format {quote(found)}, and this version of ocp reads up to {FORMAT}. Upgrade ocp.",
+            f"this folder has format {quote(found)}, and this ocp reads up to {FORMAT}. Upgrade ocp.",
             place=str(summary),
         )

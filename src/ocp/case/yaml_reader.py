@@ -72,7 +72,7 @@ class _Reader:
         self.rows = self.text.split("\n")
         data = None
         try:
-            self.parser = _LOADER(self.text)
+            self.parser: Any = _LOADER(self.text)
             while not self.next_is(yaml.StreamEndEvent):
                 event = self.parser.get_event()
                 if isinstance(event, yaml.DocumentStartEvent):
@@ -94,17 +94,17 @@ class _Reader:
 
     def explain(self, error: yaml.MarkedYAMLError) -> NoReturn:
         line = error.problem_mark.line if error.problem_mark else 0
-        context = error.context or ""
+        context, problem = error.context or "", shorten(error.problem or "", 80)
         hint = "Check the indentation and the space after each `:`, and put text with `: ` or `- ` in quotes."
         if error.context_mark and ("flow" in context or "quoted" in context or "simple key" in context):
             line = error.context_mark.line
             if "simple key" not in context:
                 hint = "Close every bracket and quote, and put commas between items."
-        if "escape" in (error.problem or "") or "hexdecimal" in (error.problem or ""):
+        if "escape" in problem or "decimal" in problem:
             hint = "Put text with a backslash in single quotes."
         line = min(line, len(self.rows) - 1)
         raise InputError(
-            f"cannot read {quote(self.rows[line].strip())} as YAML ({shorten(error.problem or '', 80)}). {hint}",
+            f"cannot read {quote(self.rows[line].strip())} as YAML ({problem}). {hint}",
             place=f"{self.place}, line {line + 1}",
         ) from None
 
