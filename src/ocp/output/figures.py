@@ -1,0 +1,216 @@
+"""The figures of a single solve, for any number of states and controls."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from ocp.case import Control, State
+from ocp.output.style import COLOURS, FAINT, INK, Plot, label, line_style, panels, time_label
+from ocp.output.text import number, one_line, title
+from ocp.problem import Array
+from ocp.solution import Solution, SwarmRecord
+from ocp.verify import Arc
+
+# Arcs at the lower bound stay white.
+SHADES = {
+    "max": ("at maximum", "#E4E4E4"),
+    "interior": ("interior arc", "#D6EBF8"),
+    "singular": ("singular arc", "#FAE3B4"),
+    "constrained": ("constrained arc", "#E6C3D7"),
+}
+LAW: dict[str, Any] = {"color": COLOURS[1], "linestyle": (0, (3, 2.5)), "linewidth": 1.3}
+
+
+def solution_plots(solution: Solution) -> list[Plot]:
+    """Every figure that the solution has the numbers for."""
+    states, controls = solution.case.states, solution.case.controls
+    plots: list[Plot] = []
+    if solution.trajectory:
+        caption = "The schedule, with its arcs shaded. Dashed: the control that minimises the Hamiltonian."
+        plots += _pages("controls", caption, partial(_controls, solution), controls, 8)
+        plots += _pages("states", "The states under the schedule.", partial(_states, solution), states, 12)
+    if solution.costates:
+        caption = "The costates: the change in the remaining cost for one more unit of each state."
+        plots += _pages("costates", caption, partial(_costates, solution), states, 12)
+        caption = (
+            "Pontryagin's conditions. (a) H is constant unless time enters the problem. "
+            "(b) Its slope in a control is zero on interior arcs, positive at the minimum and negative at "
+            "the maximum. (c) Its curvature is positive on a regular interior arc. "
+            "(d) The slope's rate of change shows the junctions."
+        )
+        plots.append(Plot("hamiltonian", caption, partial(_hamiltonian, solution)))
+        switched = [control for control in controls if f"phi_{control.name}" in solution.costates]
+        caption = "Each switching function, with dots at the junctions, against the control that it selects."
+        plots += _pages("switching", caption, partial(_switching, solution), switched, 8)
+    if solution.swarm and np.isfinite(solution.swarm.history).any():
+        caption = "The swarm's best penalised cost, by iteration."
+        plots.append(Plot("swarm", caption, partial(_swarm, solution.swarm, solution.objective)))
+    return plots
+
+
+def _pages(
+    name: str, caption: str, draw: Callable[[Any], Figure], variables: Sequence[Any], size: int
+) -> Iterator[Plot]:
+    """`name`, `name_2` and so on, with no more panels to a figure than fit on a page."""
+    for page, first in enumerate(range(0, len(variables), size), 1):
+        yield Plot(
+            f"{name}_{page}" if first else name, caption, partial(draw, variables[first : first + size])
+        )
+
+
+def _states(solution: Solution, states: Sequence[State]) -> Figure:
+    curves = [(_axis_label(state), solution.trajectory[state.name]) for state in states]
+    return _curves(solution, curves, COLOURS[0])
+
+
+def _costates(solution: Solution, states: Sequence[State]) -> Figure:
+    curves = [(label(f"Costate λ of {s.name}"), solution.costates[f"lambda_{s.name}"]) for s in states]
+    return _curves(solution, curves, COLOURS[2])
+
+
+def _curves(solution: Solution, curves: Sequence[tuple[str, Array]], colour: str) -> Figure:
+    # A panel each, because their sizes and units have nothing in common.
+    figure, grid = panels(len(curves), 2 if len(curves) == 4 else 3)
+    for axes, (name, curve) in zip(grid, curves, strict=True):
+        axes.plot(solution.trajectory["t"], curve, color=colour)
+        axes.set(xlabel=time_label(solution.case.time_unit), ylabel=name)
+        _hide_noise(axes)
+    return figure
+
+
+def _controls(solution: Solution, controls: Sequence[Control]) -> Figure:
+    t = solution.trajectory["t"]
+    laws = {control.name: solution.costates.get(f"{control.name}_pmp", t * np.nan) for control in controls}
+    legend: list[Artist] = [Line2D([], [], color=COLOURS[0], label="schedule")]
+    if any(np.isfinite(law).any() for law in laws.values()):
+        legend.append(Line2D([], [], label="Pontryagin's law", **LAW))
+    figure, grid = panels(len(controls), 2, legend=legend + _shade_legend(solution, controls), height=1.8)
+    for axes, control in zip(grid, controls, strict=True):
+        axes.plot(t, solution.trajectory[control.name], color=COLOURS[0], linewidth=2)
+        axes.plot(t, laws[control.name], **LAW)
+        axes.set(xlabel=time_label(solution.case.time_unit), ylabel=_axis_label(control))
+        _from_zero(axes)
+        _shade(axes, solution.arcs.get(control.name, ()))
+    return figure
+
+
+def _hamiltonian(solution: Solution) -> Figure:
+    columns, controls = solution.costates, solution.case.controls
+    t = columns["t"]
+    legend = [
+        Line2D([], [], label=_axis_label(control, unit=False, lines=1), **line_style(index))
+        for index, control in enumerate(controls)
+    ]
+    figure, grid = panels(4, 2, legend=legend)
+    grid[0].plot(t, columns["H"], color=INK)
+    _hide_noise(grid[0])
+    for index, control in enumerate(controls):
+        slope = columns[f"dH_d{control.name}"]
+        grid[1].plot(t, slope, **line_style(index))
+        grid[2].plot(t, columns[f"d2H_d{control.name}2"], **line_style(index))
+        grid[3].plot(*rate_of_change(t, slope), **line_style(index))
+    u = controls[0].name if len(controls) == 1 else "(control)"
+    names = ("Hamiltonian H", f"∂H/∂{u}", f"∂²H/∂{u}²", f"d/dt ∂H/∂{u}")
+    for axes, name in zip(grid, names, strict=True):
+        axes.set(xlabel=time_label(solution.case.time_unit), ylabel=label(name))
+    for axes in grid[1:]:
+        _zero_line(axes)
+    return figure
+
+
+def rate_of_change(t: Array, curve: Array) -> tuple[Array, Array]:
+    """Times and slopes between rows, leaving out jumps."""
+    steps = np.diff(t)
+    apart = steps > 1e-9 * t[-1]
+    with np.errstate(invalid="ignore"):
+        return (t[:-1] + steps / 2)[apart], np.diff(curve)[apart] / steps[apart]
+
+
+def _switching(solution: Solution, controls: Sequence[Control]) -> Figure:
+    t = solution.trajectory["t"]
+    legend: list[Artist] = [
+        Line2D([], [], color=COLOURS[1], label="switching function"),
+        Line2D([], [], color=COLOURS[0], label="control (right axis)"),
+    ]
+    figure, grid = panels(len(controls), 2, legend=legend + _shade_legend(solution, controls), right=0.66)
+    for axes, control in zip(grid, controls, strict=True):
+        phi, arcs = solution.costates[f"phi_{control.name}"], solution.arcs.get(control.name, ())
+        junctions = [arc.end for arc in arcs[:-1]]
+        axes.plot(t, phi, color=COLOURS[1])
+        axes.plot(junctions, np.interp(junctions, t, phi), "o", color=COLOURS[1], markersize=3.5)
+        axes.set(xlabel=time_label(solution.case.time_unit), ylabel=label(f"Φ of {control.name}"))
+        _zero_line(axes)
+        _shade(axes, arcs)
+        twin = axes.twinx()
+        twin.plot(t, solution.trajectory[control.name], color=COLOURS[0], linewidth=1.2)
+        twin.set_ylabel(_axis_label(control, unit=False, lines=1))
+        twin.spines["right"].set_visible(True)
+        twin.locator_params(axis="y", nbins=5)
+        _from_zero(twin)
+    return figure
+
+
+def _swarm(swarm: SwarmRecord, objective: float | None) -> Figure:
+    history = np.where(np.isfinite(swarm.history), swarm.history, np.nan)
+    figure, (axes,) = panels(1, 1, height=2)
+    axes.plot(history, color=COLOURS[0], drawstyle="steps-post", label="swarm's best")
+    if objective is not None:
+        axes.axhline(objective, label=f"after collocation: {number(objective)}", **LAW)
+    axes.set(xlabel="Iteration", ylabel="Penalised cost")
+    axes.locator_params(axis="x", integer=True)
+    axes.legend(loc="best")
+    # Penalties make the first costs many decades larger than the last.
+    least, most = axes.dataLim.intervaly
+    if least > 0 and most > 30 * least:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(numticks=7))
+        axes.yaxis.set_minor_locator(NullLocator())
+    elif np.ptp([least, most]) > 30 * (size := abs(swarm.objective)) > 0:
+        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(size)))
+    else:
+        return figure
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 5).replace("-", "−")))
+    return figure
+
+
+def _axis_label(variable: State | Control, unit: bool = True, lines: int = 2) -> str:
+    text = f"{title(variable)} {variable.name}" if one_line(variable.label) else variable.name
+    return label(text, variable.unit if unit else "", lines=lines)
+
+
+def _shade(axes: Axes, arcs: Sequence[Arc]) -> None:
+    limits = axes.get_ylim()
+    for kind, (_, colour) in SHADES.items():
+        if spans := [(arc.start, arc.end - arc.start) for arc in arcs if arc.kind == kind]:
+            axes.broken_barh(spans, (limits[0], limits[1] - limits[0]), facecolor=colour, zorder=0)
+    axes.set_ylim(limits)
+
+
+def _shade_legend(solution: Solution, controls: Sequence[Control]) -> list[Artist]:
+    kinds = {arc.kind for control in controls for arc in solution.arcs.get(control.name, ())}
+    return [Patch(facecolor=colour, label=name) for kind, (name, colour) in SHADES.items() if kind in kinds]
+
+
+def _zero_line(axes: Axes) -> None:
+    axes.axhline(0, color=FAINT, linewidth=0.6, zorder=1)
+
+
+def _from_zero(axes: Axes) -> None:
+    """Doses are judged against none at all."""
+    axes.update_datalim([(0, 0)])
+    axes.autoscale_view()
+
+
+def _hide_noise(axes: Axes) -> None:
+    """Draw a curve that is constant to six digits as flat, not as its rounding errors."""
+    least, most = axes.dataLim.intervaly
+    if 0 < most - least < 1e-6 * abs(most):
+        axes.set_ylim(most - 0.05 * abs(most), most + 0.05 * abs(most))

@@ -1,0 +1,66 @@
+"""Files that appear whole or not at all, and hold the same bytes in every locale."""
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+
+class FigureFormat(StrEnum):
+    PNG = "png"
+    PDF = "pdf"
+    SVG = "svg"
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """Write beside `path`, then rename. An OSError names `path`, and leaves what was there before."""
+    data = content.encode("utf-8", "replace") if isinstance(content, str) else content
+    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        partial.write_bytes(data)
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def json_text(data: Any) -> str:
+    """Strict JSON, in ASCII: NaN and the infinities become null."""
+    return json.dumps(_plain(data), indent=2, allow_nan=False) + "\n"
+
+
+def _plain(data: Any) -> Any:
+    if isinstance(data, Mapping):
+        return {key: _plain(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_plain(value) for value in data]
+    if hasattr(data, "tolist"):  # NumPy's arrays and scalars
+        return _plain(data.tolist())
+    return None if isinstance(data, float) and not math.isfinite(data) else data
+
+
+def cell(value: Any) -> str:
+    """One CSV cell: numbers at full precision, nothing for None or NaN, and text that stays text."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value) + 0.0)  # adding 0.0 turns -0.0 into 0.0
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + value  # a spreadsheet would run it as a formula
+    return "" if value is None else str(value)
+
+
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows([cell(value) for value in row] for row in rows)
+    return text.getvalue().replace("\r\n", "\n")
+
+
+def write_table(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
+    write_file(path, csv_text([columns.keys(), *zip(*columns.values(), strict=True)]))

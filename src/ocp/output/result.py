@@ -1,0 +1,64 @@
+"""A solve's result in brief: the rows that the terminal and the report share, and the terminal's text."""
+
+from collections.abc import Mapping
+
+from ocp.output.schedule import schedule_in_words
+from ocp.output.text import aligned, number, one_line, with_unit
+from ocp.solution import Solution
+
+# The terminal shows this much, and leaves the rest to the run folder.
+MOST_VALUES = 6
+MOST_PERIODS = 14
+
+
+def key_figures(solution: Solution, most: int | None = None) -> list[tuple[str, str]]:
+    """The answer's main numbers, with at most `most` states or controls to a row."""
+    case = solution.case
+    rows = [("Objective", number(solution.objective) + (" (maximised)" if case.maximize else ""))]
+    if solution.objective is not None and (continuous := solution.continuous_objective) is not None:
+        extra = (solution.objective - continuous) * (-1 if case.maximize else 1)
+        share = f" ({number(100 * extra / abs(continuous), 3)}%)" if continuous else ""
+        text = f"{number(extra, 4)}{share} against the continuous optimum, {number(continuous)}"
+        rows.append(("Cost of dosing", text))
+    rows += [
+        (with_unit("Final time", case.time_unit), number(solution.final_time)),
+        ("Exposure", _listed(solution.exposure, most)),
+        ("Final state", _listed(solution.final_state, most)),
+    ]
+    if len(solution.local_optima) > 1:
+        found, second = len(solution.local_optima), solution.local_optima[1]
+        rows.append(("Local optima", f"{found} found; the next best is {number(second.objective)}"))
+    return rows
+
+
+def dose_rows(solution: Solution) -> list[list[str]]:
+    """doses.csv with its header, rounded for reading."""
+    columns = [
+        # A dose at its bound of zero comes back from the solver as 1e-10 or so.
+        [name, *(number(0 if abs(value) < 1e-6 * abs(column).max() else value, 4) for value in column)]
+        for name, column in solution.doses.items()
+    ]
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def headline(solution: Solution) -> str:
+    return f"{one_line(solution.case.name)}: {solution.status.value}"
+
+
+def result_text(solution: Solution) -> str:
+    """What follows the headline and the message of a solved case."""
+    blocks = [
+        aligned(key_figures(solution, MOST_VALUES), "  "),
+        "\n".join(f"  {sentence}" for sentence in schedule_in_words(solution).values()),
+    ]
+    if doses := dose_rows(solution):
+        hidden = len(doses) - 1 - MOST_PERIODS
+        more = f"\n  and {hidden} more in doses.csv" if hidden > 0 else ""
+        blocks.append(aligned(doses[: MOST_PERIODS + 1], "  ") + more)
+    return "\n\n".join(blocks)
+
+
+def _listed(numbers: Mapping[str, float], most: int | None) -> str:
+    shown = [f"{name} = {number(value)}" for name, value in numbers.items()][:most]
+    hidden = len(numbers) - len(shown)
+    return ", ".join(shown) + (f" and {hidden} more" if hidden else "")

@@ -1,0 +1,104 @@
+"""A schedule in words: "Chemotherapy: full dose to day 2.34, tapering to day 3.17, then off"."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ocp.case import values
+from ocp.output.text import number, one_line, title
+from ocp.problem import Array
+from ocp.solution import Solution
+from ocp.verify import Arc
+
+MOST_ARCS = 7  # a longer sentence keeps only its beginning and its end
+COUNTED_UNITS = (
+    "second",
+    "minute",
+    "hour",
+    "day",
+    "week",
+    "month",
+    "year",
+    "cycle",
+)  # "day 3", but not "h 3"
+
+
+def schedule_in_words(solution: Solution) -> dict[str, str]:
+    """A sentence for each control, by its name. Empty where there is no answer."""
+    if not solution.arcs:
+        return {}
+    case, rows = solution.case, solution.trajectory
+    numbers = values(case)
+    return {
+        control.name: f"{title(control)}: "
+        + describe(solution.arcs[control.name], rows["t"], rows[control.name], (low, high), case.time_unit)
+        for control, low, high in zip(case.controls, numbers.control_min, numbers.control_max, strict=True)
+    }
+
+
+def describe(arcs: Sequence[Arc], t: Array, u: Array, bounds: tuple[float, float], time_unit: str) -> str:
+    """The arcs of one control, whose rows are `t` and `u`."""
+    phrases = [_phrase(arc.kind, _on_arc(arc, t, u), bounds, float(np.ptp(u))) for arc in arcs]
+    if len(arcs) == 1:
+        return f"{phrases[0]} throughout"
+    ends = [arc.end for arc in arcs]
+    if len(arcs) > MOST_ARCS:
+        phrases[3:-1] = [f"{len(arcs) - 4} more phases"]
+        del ends[3:-2]
+    steps = [
+        f"{phrase} {_until(time, one_line(time_unit))}"
+        for phrase, time in zip(phrases, _distinct(ends), strict=True)
+    ]
+    return ", ".join([*steps[:-1], f"then {phrases[-1]}"])
+
+
+def _on_arc(arc: Arc, t: Array, u: Array) -> Array:
+    # Rows at the junctions may hold the far side of a jump.
+    inside = u[(t > arc.start) & (t < arc.end)]
+    if not inside.size:
+        return np.interp([(arc.start + arc.end) / 2], t, u)
+    return np.concatenate([u[:1] if arc.start <= t[0] else [], inside, u[-1:] if arc.end >= t[-1] else []])
+
+
+def _phrase(kind: str, u: Array, bounds: tuple[float, float], size: float) -> str:
+    """One arc. Only a control that runs from zero up to a limit is spoken of as a dose."""
+    low, high = bounds
+    dose = low == 0 and np.isfinite(high)
+    if kind == "min":
+        return "off" if low == 0 else f"at its minimum ({number(low, 3)})"
+    if kind == "max":
+        return "full dose" if dose else f"at its maximum ({number(high, 3)})"
+
+    noise = 1e-3 * size
+    first, last, least, most = (
+        number(0 if abs(value) < noise else value, 3) for value in (u[0], u[-1], u.min(), u.max())
+    )
+    steady = least == most or np.ptp(u) <= noise
+    if kind != "interior":
+        cause = "on a singular arc" if kind == "singular" else "held by a constraint"
+        return f"{cause} (at {most})" if steady else f"{cause} (between {least} and {most})"
+    if steady:
+        return f"steady at {most}"
+    steps = np.diff(u)
+    rise, fall, ripple = steps[steps > 0].sum(), -steps[steps < 0].sum(), 0.05 * np.ptp(u)
+    if rise <= ripple:
+        return "tapering" if dose else f"falling from {first} to {last}"
+    if fall <= ripple:
+        return "ramping up" if dose else f"rising from {first} to {last}"
+    if dose and rise <= u.max() - u[0] + ripple and fall <= u.max() - u[-1] + ripple:
+        return f"a pulse (peak {most})"
+    return f"varying between {least} and {most}"
+
+
+def _distinct(times: Sequence[float]) -> list[str]:
+    """The times to three digits, or as many more as tell them apart."""
+    for digits in range(3, 10):
+        texts = [number(time, digits) for time in times]
+        if len(set(texts)) == len(texts):
+            break
+    return texts
+
+
+def _until(time: str, unit: str) -> str:
+    word = unit.lower().removesuffix("s")
+    return f"to {word} {time}" if word in COUNTED_UNITS else f"until t = {time} {unit}".rstrip()

@@ -1,0 +1,112 @@
+"""The problem as it was understood, for `ocp check` and the report."""
+
+import math
+from dataclasses import dataclass
+
+from ocp.case import Case, Constraint, Control, Name, Number, State, Values, show, values
+from ocp.output.text import aligned, number, one_line, with_unit
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    rows: list[tuple[str, ...]]
+
+
+def statement(case: Case) -> list[Section]:
+    numbers = values(case)
+    states = zip(case.states, numbers.initial, numbers.state_min, numbers.state_max, strict=True)
+    controls = zip(case.controls, numbers.control_min, numbers.control_max, strict=True)
+    parameters = zip(case.parameters.items(), numbers.parameters, strict=True)
+    sections = [
+        Section("Maximise" if case.maximize else "Minimise", [(_objective(case),)]),
+        Section("Horizon", _horizon(case, numbers)),
+        Section(
+            "States",
+            [
+                (f"{state.name}(0) = {number(initial)}", _range(state.name, low, high), _label(state))
+                for state, initial, low, high in states
+            ],
+        ),
+        Section("Rates", [(f"d{state.name}/dt = {show(state.rate)}",) for state in case.states]),
+        Section("Definitions", [(f"{name} = {show(value)}",) for name, value in case.definitions.items()]),
+        Section(
+            "Controls",
+            [(_range(control.name, low, high), _label(control)) for control, low, high in controls],
+        ),
+        Section("Constraints", [_constraint(constraint) for constraint in case.constraints]),
+        Section(
+            "Parameters",
+            [
+                (f"{name} = {number(value, 12)}", "" if isinstance(given, Number) else f"from {show(given)}")
+                for (name, given), value in parameters
+            ],
+        ),
+        Section("Method", _method(case)),
+    ]
+    return [section for section in sections if section.rows]
+
+
+def statement_text(case: Case) -> str:
+    heading = ": ".join(one_line(text) for text in (case.name, case.description) if text)
+    sections = (f"{section.heading}\n{aligned(section.rows, '  ')}" for section in statement(case))
+    return "\n\n".join([heading, *sections])
+
+
+def _objective(case: Case) -> str:
+    terms = []
+    if case.terminal != Number(0):
+        terms.append(f"({show(case.terminal)}) at T")
+    if case.running != Number(0):
+        terms.append(f"integral from 0 to T of ({show(case.running)}) dt")
+    return "J = " + (" + ".join(terms) or "0")
+
+
+def _horizon(case: Case, numbers: Values) -> list[tuple[str, ...]]:
+    shortest, longest = numbers.horizon
+    span = f"T = {number(longest)}" if shortest == longest else f"T free, {_range('T', shortest, longest)}"
+    rows: list[tuple[str, ...]] = [(with_unit(span, case.time_unit),)]
+    if case.dosing and case.dosing.blocks:
+        rows.append((f"controls constant on each of {case.dosing.blocks} equal periods",))
+    elif case.dosing:
+        rows.append((f"controls constant on periods of {number(numbers.period)}",))
+    return rows
+
+
+def _range(name: str, low: float, high: float) -> str:
+    if math.isinf(low):
+        return f"{name} unbounded" if math.isinf(high) else f"{name} <= {number(high)}"
+    return f"{name} >= {number(low)}" if math.isinf(high) else f"{number(low)} <= {name} <= {number(high)}"
+
+
+def _label(variable: State | Control) -> str:
+    return with_unit(variable.label, variable.unit).strip()
+
+
+def _constraint(constraint: Constraint) -> tuple[str, ...]:
+    left = show(constraint.left)
+    if constraint.kind == "integral":
+        left = f"integral of {left if isinstance(constraint.left, Name) else f'({left})'} dt"
+    when = {"terminal": "at T", "path": "at every time", "integral": "from 0 to T"}
+    time = f"at t = {show(constraint.time)}" if constraint.time else when[constraint.kind]
+    return f"{left} {constraint.relation} {show(constraint.right)}", time
+
+
+def _method(case: Case) -> list[tuple[str, ...]]:
+    qpso, solver = case.qpso, case.solver
+    swarm = (
+        f"{qpso.particles} particles, {qpso.iterations} iterations, {qpso.knots} knots, "
+        f"penalty {'auto' if qpso.penalty is None else number(qpso.penalty, 6)}, "
+        f"smoothing {qpso.smoothing}, seed {qpso.seed}"
+    )
+    options = "".join(f", {name} {value}" for name, value in solver.ipopt)
+    return [
+        ("swarm", swarm if qpso.enabled else "off"),
+        ("collocation", f"{solver.method}, {solver.intervals} intervals"),
+        (
+            "solver",
+            f"{solver.nlp}, tolerance {number(solver.tolerance)}, "
+            f"at most {solver.max_iterations} iterations{options}",
+        ),
+        ("refinement", "off" if solver.accuracy is None else f"to accuracy {number(solver.accuracy)}"),
+    ]

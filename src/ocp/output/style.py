@@ -1,0 +1,133 @@
+"""The look of every figure, and the way from a drawing function to a file.
+
+Panels are placed by arithmetic, in inches: Matplotlib's layout engines draw a figure twice to measure it.
+"""
+
+import io
+import math
+import re
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from string import ascii_lowercase
+from typing import Any
+
+import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ocp.output.text import one_line, with_unit
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":")
+INK, FAINT = "#222222", "#888888"
+
+WIDTH = 7.0  # a journal's two columns
+LEFT, RIGHT, TOP, BOTTOM = 0.78, 0.1, 0.24, 0.44  # around each panel
+LEGEND_ROW, LEGEND_COLUMNS = 0.19, 4
+
+SETTINGS: dict[Any, Any] = {
+    "font.size": 8,
+    "text.parse_math": False,  # a `$` in a label is a dollar
+    "axes.edgecolor": INK,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titley": 1.0,  # a fixed place, so that none is searched for
+    "axes.formatter.limits": (-3, 4),
+    "axes.xmargin": 0.01,
+    "axes.ymargin": 0.06,
+    "xtick.labelsize": 7.5,
+    "ytick.labelsize": 7.5,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 1.5,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "ocp",
+    "savefig.dpi": 200,
+}
+# No dates, so that the same run gives the same bytes.
+SAVE_OPTIONS: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "pdf": {"metadata": {"CreationDate": None}},
+    "svg": {"metadata": {"Date": None}},
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure not yet drawn. `name` is its file's stem."""
+
+    name: str
+    caption: str
+    draw: Callable[[], Figure]
+
+
+def render(plot: Plot, formats: Sequence[str]) -> dict[str, bytes]:
+    """The plot as the content of a file in each format."""
+    with _house_style():
+        figure = plot.draw()
+        files = {format: io.BytesIO() for format in formats}
+        for format, file in files.items():
+            figure.savefig(file, format=format, **SAVE_OPTIONS[format])
+    return {format: file.getvalue() for format, file in files.items()}
+
+
+@contextmanager
+def _house_style() -> Iterator[None]:
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()  # a matplotlibrc that asks for LaTeX, say, changes nothing
+        matplotlib.rcParams.update(SETTINGS)
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def panels(
+    count: int, columns: int, *, legend: Sequence[Artist] = (), right: float = RIGHT, height: float = 1.55
+) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` lettered panels, under a legend of the given labelled artists."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    wide, tall = WIDTH / max(columns, 1.5), TOP + height + BOTTOM
+    legend_columns = LEGEND_COLUMNS if columns > 1 else LEGEND_COLUMNS - 1
+    size = (wide * columns, tall * rows + LEGEND_ROW * math.ceil(len(legend) / legend_columns))
+    figure = Figure(figsize=size)
+    width = wide - LEFT - right
+    made = []
+    for index in range(count):
+        row, column = divmod(index, columns)
+        x, y = column * wide + LEFT, (rows - 1 - row) * tall + BOTTOM
+        axes = figure.add_axes((x / size[0], y / size[1], width / size[0], height / size[1]))
+        axes.xaxis.set_label_coords(0.5, -0.25 / height)
+        axes.yaxis.set_label_coords(-0.47 / width, 0.5)
+        axes.locator_params(nbins=5)
+        if count > 1:
+            letter = f"({ascii_lowercase[index % 26]})"
+            figure.text((x - LEFT + 0.1) / size[0], (y + height + 0.08) / size[1], letter, weight="bold")
+        made.append(axes)
+    if legend:
+        figure.legend(handles=legend, loc="upper center", ncols=legend_columns, borderaxespad=0.1)
+    return figure, made
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Colour, then dashes, for the lines that share a panel."""
+    turn, colour = divmod(index, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": DASHES[turn % len(DASHES)]}
+
+
+def label(text: str, unit: str = "", width: int = 28, lines: int = 2) -> str:
+    """Users' text, cut to fit beside a panel, with the powers in its unit raised: 10^6 as 10⁶."""
+    raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    unit = re.sub(r"\^(-?\d+)(?![\d.])", lambda power: power[1].translate(raised), one_line(unit))
+    whole = with_unit(one_line(text), unit.replace(" ", "\N{NO-BREAK SPACE}"))
+    return "\n".join(textwrap.wrap(whole, width, max_lines=lines, placeholder="…"))
+
+
+def time_label(unit: str) -> str:
+    return label("Time", unit, lines=1)
