@@ -13,7 +13,7 @@ _TEXTS = ("name", "description", "label", "unit", "time_unit")
 
 def override(document: Document, address: str, value: Any) -> Layer:
     """The layer that sets an address to a value, which may be text as typed on the command line."""
-    layer = Layer(f"override {shorten(str(address))}")
+    layer = Layer(f"override {shorten(str(address))}", is_override=True)
     try:
         key = _resolve(document, str(address))
     except InputError as error:

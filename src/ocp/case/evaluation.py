@@ -43,6 +43,7 @@ def values(case: Case, changes: Mapping[str, float] | None = None) -> Values:
         for state, low, high in zip(case.states, state_min, state_max, strict=True)
     )
     horizon = _horizon(case, known)
+    _check_targets(case, known)
     return Values(
         parameters=tuple(known.values()),
         initial=initial,
@@ -158,6 +159,13 @@ def _horizon(case: Case, known: Mapping[str, float]) -> tuple[float, float]:
             f"the ends are reversed: min {shortest:.12g} is above max {longest:.12g}.", ("horizon",)
         )
     return shortest, longest
+
+
+def _check_targets(case: Case, known: Mapping[str, float]) -> None:
+    for constraint in case.constraints:
+        for side in (constraint.left, constraint.right):
+            if names(side) <= known.keys() and not math.isfinite(_value(side, known)):
+                raise _not_finite(side, known, ("constraints", constraint.kind))
 
 
 def _times(case: Case, known: Mapping[str, float], shortest: float) -> tuple[float, ...]:

@@ -44,9 +44,13 @@ def decode(data: bytes, place: str) -> str:
             continue
     else:
         raise InputError("this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.", place=place)
+    if encoding == "cp1252":
+        _check_western(data, place)
     # Old Windows tools end a file with Ctrl-Z, and text copied from a PDF carries its page breaks.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\f", "")
     text = re.sub("\r\r?\n|\r", "\n", text)
+    # Text copied from a Markdown page may keep its fence. Blank lines in its place keep the line numbers.
+    text = re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(
@@ -54,6 +58,19 @@ def decode(data: bytes, place: str) -> str:
             place=f"{place}, line {line}",
         )
     return text
+
+
+def _check_western(data: bytes, place: str) -> None:
+    """Nearly any bytes decode as Windows-1252, so look for the signs of something else."""
+    for run in re.finditer(rb"[\x80-\xff]{2,}", data):
+        damaged_utf8 = re.search(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\x89][\x80-\xbf]", run[0])
+        other_script = len(set(run[0])) > 3
+        if damaged_utf8 or other_script:
+            line = data.count(b"\n", 0, run.start()) + 1
+            raise InputError(
+                "the encoding is mixed, or is not UTF-8, UTF-16 or Windows-1252. Save the file as UTF-8.",
+                place=f"{place}, line {line}",
+            )
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """The kinds of value that the schema is made of, each taking the forms people write.
 
-These are pydantic's core schemas. Its model classes would do the same work, but importing them adds
-about a tenth of a second to every run.
+These are pydantic's core schemas. Its model classes would do the same work, but importing them would
+slow the start of every run.
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import Any
 from pydantic_core import CoreSchema
 from pydantic_core import core_schema as core
 
+from ocp.case import limits
 from ocp.case.errors import InputError, quote, suggest
 from ocp.case.spelling import identifier, plain_number
 
@@ -70,6 +71,8 @@ def rekey(value: Any, key: Reader) -> dict[Any, Any]:
         return {}
     if not isinstance(value, Mapping):
         raise InputError(f"expected `key: value` pairs, with a space after each colon, not {quote(value)}.")
+    if len(value) > limits.NAMES:
+        raise InputError(f"this has {len(value):,} keys, and the limit is {limits.NAMES:,}.")
     result: dict[Any, Any] = {}
     spelt: dict[Any, Any] = {}
     for word, item in value.items():

@@ -21,6 +21,7 @@ class Layer:
     lines: Mapping[Key, int] = field(default_factory=dict)  # by keys as the file spells them
     path: Path | None = None
     whole_model: bool = False  # a model file replaces the model below it
+    is_override: bool = False
 
     def depth(self, key: Key) -> int:
         """How many parts of the key this layer holds."""
@@ -39,6 +40,8 @@ class Layer:
         keys = (error.key[:length] for length in range(len(error.key), 0, -1))
         line = next(filter(None, (self.lines.get(key) or folded.get(_fold(key)) for key in keys)), None)
         key = error.key[1:] if self.whole_model else error.key
+        if self.is_override:
+            return InputError(error.cause, place=self.place)  # which names the address already
         return InputError(error.cause, key, f"{self.place}, line {line}" if line else self.place)
 
     def holding(self, data: Any) -> "Layer":

@@ -13,6 +13,7 @@ BRACKETS = 40
 # Hashing, pickling and evaluating a tree all recurse, a few frames a level, within Python's 1,000.
 EXPRESSION_DEPTH = 100
 
+NAMES = 5_000  # in one section
 STATES = 1_000
 CONTROLS = 200
 INTERVALS = 100_000

@@ -170,7 +170,8 @@ class _Parser:
             self.take()
             return Number(math.inf)
         if self.kind == "name":
-            name = canonical(self.take())
+            if not (name := canonical(self.take())).isidentifier():
+                self.fail(f"{quote(self.previous)} is neither a plain number nor a name.")
             if self.token == "(":
                 return self.call(name)
             return Number(CONSTANTS[name]) if name in CONSTANTS and name not in self.taken else Name(name)

@@ -1,5 +1,6 @@
 """Every key of a case file, and the one tidy form that each value is brought to."""
 
+import json
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -212,4 +213,9 @@ def json_schema() -> Document:
             return False
 
     generator = Untitled()
-    return {"$schema": generator.schema_dialect, "title": "An ocp case", **generator.generate(CASE)}
+    keys = generator.generate(CASE["schema"])  # the mapping alone: unlike a section, a case cannot be empty
+    return {"$schema": generator.schema_dialect, "title": "An ocp case", **keys}
+
+
+if __name__ == "__main__":
+    print(json.dumps(json_schema(), indent=1))

@@ -16,6 +16,7 @@ from ocp.case.files import decode, read_bytes
 from ocp.case.spelling import MINUS_SIGNS, canonical, plain_number
 
 _TITLE_ROWS = 100  # how far down the header may be
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 # One mark before exactly three digits may be a decimal mark or a thousands separator.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -216,10 +217,13 @@ def _table(rows: list[Row], headings: _Headings, place: str, delimiter: str) -> 
             )
     if not body:
         raise refuse(header, "there are no rows below the header.")
+    label = next(_text(cell) for cell in body[-1].cells if cell != "")
+    if len(body) > 1 and label.lower().rstrip(":") in _SUMMARIES:
+        raise refuse(body[-1], f"{quote(label)} looks like a summary of the rows above. Remove or rename it.")
     width = max(indices) + 1
     for row in body:
         if len(row.cells) < width:
-            raise refuse(row, f"this row has {len(row.cells)} cells, and the header {width}. Fill it in.")
+            raise refuse(row, f"this row has only {len(row.cells)} of the {width} columns. Fill it in.")
         for index, cell in enumerate(row.cells):
             if cell != "" and index not in indices:
                 comma = " A decimal comma needs `;` between the columns." * (

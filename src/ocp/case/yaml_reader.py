@@ -14,7 +14,7 @@ from ocp.case import limits
 from ocp.case.errors import InputError, Key, quote, shorten
 from ocp.case.spelling import canonical
 
-_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_LOADER: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _TAGS = {None, *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "bool", "map", "seq"))}
 _ODD_SPACES = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000\x85\u2028\u2029]")
@@ -26,7 +26,7 @@ def read_yaml(text: str, place: str) -> tuple[Any, dict[Key, int]]:
     text = _ODD_SPACES.sub(" ", text)
     tabbed = next((match for match in _INDENT.finditer(text) if "\t" in match[0]), None)
     if not tabbed:
-        return _Reader(text, place).document()
+        return _Reader(_expand_tabs(text, 1), place).document()
     # YAML forbids indenting with tabs. They are safe to accept when their width makes no difference.
     mixed = any(" " in match[0] for match in _INDENT.finditer(text))
     readings, errors = [], []
@@ -47,7 +47,7 @@ def read_yaml(text: str, place: str) -> tuple[Any, dict[Key, int]]:
 
 
 def _expand_tabs(text: str, width: int) -> str:
-    return _INDENT.sub(lambda indent: indent[0].expandtabs(width), text)
+    return _INDENT.sub(lambda indent: indent[0].expandtabs(width), text).replace("\t", " ")
 
 
 @dataclass
@@ -67,12 +67,13 @@ class _Reader:
     values: int = 0
     characters: int = 0
     deepest: int = 0
+    parser: Any = None
 
     def document(self) -> tuple[Any, dict[Key, int]]:
         self.rows = self.text.split("\n")
         data = None
         try:
-            self.parser: Any = _LOADER(self.text)
+            self.parser = _LOADER(self.text)
             while not self.next_is(yaml.StreamEndEvent):
                 event = self.parser.get_event()
                 if isinstance(event, yaml.DocumentStartEvent):
@@ -90,7 +91,7 @@ class _Reader:
         return isinstance(self.parser.peek_event(), kind)
 
     def fail(self, event: Any, cause: str) -> NoReturn:
-        raise InputError(cause, place=f"{self.place}, line {event.start_mark.line + 1}")
+        raise InputError(cause, place=f"{self.place}, line {_line(event)}")
 
     def explain(self, error: yaml.MarkedYAMLError) -> NoReturn:
         line = error.problem_mark.line if error.problem_mark else 0
@@ -102,6 +103,8 @@ class _Reader:
                 hint = "Close every bracket and quote, and put commas between items."
         if "escape" in problem or "decimal" in problem:
             hint = "Put text with a backslash in single quotes."
+        if "nesting" in problem:  # the parser's own limit, which it can reach first by reading ahead
+            hint = f"Lists and mappings may nest {limits.NESTING} deep."
         line = min(line, len(self.rows) - 1)
         raise InputError(
             f"cannot read {quote(self.rows[line].strip())} as YAML ({problem}). {hint}",
@@ -178,7 +181,7 @@ class _Reader:
     def sequence(self, key: Key, flow: bool) -> list[Any]:
         items: list[Any] = []
         while not self.next_is(yaml.SequenceEndEvent):
-            self.lines[*key, len(items)] = self.parser.peek_event().start_mark.line + 1
+            self.lines[*key, len(items)] = _line(self.parser.peek_event())
             items.append(self.node((*key, len(items)), flow))
         self.parser.get_event()
         return items
@@ -190,7 +193,7 @@ class _Reader:
             event = self.parser.get_event()
             if not isinstance(event, yaml.ScalarEvent) or event.tag not in _TAGS:
                 self.fail(event, "a key must be plain text.")
-            name, line = event.value, event.start_mark.line + 1
+            name, line = event.value, _line(event)
             self.count(event, 1, len(name), len(key))
             if flow and not self.has_colon(event):
                 self.fail(event, _why_no_value(name))
@@ -206,6 +209,10 @@ class _Reader:
                 self.fail(end, "`<<` takes a mapping, as in `<<: *name`.")
             merged |= {name: value for name, value in base.items() if name not in merged}
         return merged | own
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
 
 
 def _touching(first: Any, second: Any) -> bool:
