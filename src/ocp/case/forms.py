@@ -56,7 +56,12 @@ def section(**entries: core.TypedDictField) -> CoreSchema:
             raise InputError(f"unknown key. {suggest(str(word), entries)}")
         return plain
 
-    inner = core.typed_dict_schema(entries, extra_behavior="forbid")
+    return fixed(entries, key)
+
+
+def fixed(entries: dict[str, core.TypedDictField], key: Reader) -> CoreSchema:
+    """A mapping of these entries alone. `key` gives the entry that a word means, or refuses the word."""
+    inner = core.typed_dict_schema(entries, metadata={"pydantic_js_updates": {"additionalProperties": False}})
     return form(lambda value: rekey(value, key), inner, core.nullable_schema(inner))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic_core import core_schema as core
 
 from ocp.case.errors import InputError, suggest
-from ocp.case.forms import choice, entry, form, read_flag, real, rekey, whole
+from ocp.case.forms import choice, entry, fixed, form, read_flag, real, whole
 
 _POSITIVE = real(1e-300, 1e300)
 _NOT_NEGATIVE = real(0, 1e300)
@@ -96,7 +96,4 @@ def _name(word: Any) -> str:
     return name
 
 
-_ENTRIES = core.typed_dict_schema(
-    {name: entry(schema, "Passed to IPOPT.") for name, schema in OPTIONS.items()}, extra_behavior="forbid"
-)
-IPOPT = form(lambda value: rekey(value, _name), _ENTRIES, core.nullable_schema(_ENTRIES))
+IPOPT = fixed({name: entry(schema, "Passed to IPOPT.") for name, schema in OPTIONS.items()}, _name)
