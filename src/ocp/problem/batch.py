@@ -1,0 +1,49 @@
+"""Calling CasADi functions on NumPy arrays, many points at once and without conversions."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from math import prod
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def call(function: ca.Function, *arguments: Array) -> list[Array]:
+    """The flat results of `function`. What a failed evaluation did not reach stays NaN.
+
+    CasADi stores matrices by column, so an argument here has one row for each column there.
+    """
+    inputs = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
+    outputs = [np.full(function.nnz_out(i), np.nan) for i in range(function.n_out())]
+    buffer, run = function.buffer()
+    for i, array in enumerate(inputs):
+        if array.size:
+            buffer.set_arg(i, array.data)
+    for i, array in enumerate(outputs):
+        if array.size:
+            buffer.set_res(i, array.data)
+    run()
+    return outputs
+
+
+@lru_cache(maxsize=128)
+def _mapped(batch: "Batch", count: int) -> ca.Function:
+    return batch.function.map(count)
+
+
+class Batch:
+    """A function of vectors, evaluated over any leading axes that its arguments broadcast to."""
+
+    def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
+        self.function = ca.Function("f", inputs, [ca.densify(ca.vec(ca.SX(out))) for out in outputs])
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        """Each argument and result has its components on the last axis, a scalar too."""
+        shape = np.broadcast_shapes(*(argument.shape[:-1] for argument in arguments))
+        spread = [np.broadcast_to(argument, (*shape, argument.shape[-1])) for argument in arguments]
+        count = prod(shape)
+        return [out.reshape(*shape, out.size // count) for out in call(_mapped(self, count), *spread)]

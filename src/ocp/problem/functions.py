@@ -1,0 +1,173 @@
+"""The symbols and expressions of a case. Its numbers stay inputs, so related cases share one of these."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocp.case import Case, Constraint, Expression, evaluate
+from ocp.problem.batch import Batch
+
+_ON_SYMBOLS = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "neg": operator.neg,
+    "abs": ca.fabs,
+    "min": ca.fmin,
+    "max": ca.fmax,
+    **{name: getattr(ca, name) for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh", "atan")},
+}
+
+
+def _lifted(function: Callable[..., ca.SX]) -> Callable[..., ca.SX]:
+    """Plain numbers become symbols first, so that 1/0 is inf here as it is at run time."""
+    return lambda first, *rest: function(ca.SX(first) if isinstance(first, float) else first, *rest)
+
+
+OPERATIONS = {name: _lifted(function) for name, function in _ON_SYMBOLS.items()}
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What remains of a case without its numbers and settings."""
+
+    states: tuple[tuple[str, Expression], ...]
+    controls: tuple[str, ...]
+    parameters: tuple[str, ...]
+    definitions: tuple[tuple[str, Expression], ...]
+    running: Expression
+    terminal: Expression
+    maximize: bool
+    constraints: tuple[Constraint, ...]
+
+    @classmethod
+    def of(cls, case: Case) -> "Structure":
+        return cls(
+            tuple((state.name, state.rate) for state in case.states),
+            tuple(control.name for control in case.controls),
+            tuple(case.parameters),
+            tuple(case.definitions.items()),
+            case.running,
+            case.terminal,
+            case.maximize,
+            tuple(replace(constraint, text="", time=None) for constraint in case.constraints),
+        )
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The problem's expressions. Costs are minimised: a maximised objective is already negated."""
+
+    rates: ca.SX
+    running: ca.SX
+    terminal: ca.SX
+    left: list[ca.SX]  # of each constraint
+    right: list[ca.SX]
+
+    def sides(self, indices: Any) -> tuple[ca.SX, ca.SX]:
+        return _column([self.left[i] for i in indices]), _column([self.right[i] for i in indices])
+
+    def residuals(self, indices: Any) -> ca.SX:
+        left, right = self.sides(indices)
+        return left - right
+
+
+class Functions:
+    """States x, controls u, time t and parameters p, and the terms built on them.
+
+    `exact` is the model as written. In `smooth`, which Newton's method needs, each min, max and abs is
+    rounded over a width; the widths follow the case's parameters in p.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.x = ca.SX.sym("x", len(structure.states))
+        self.u = ca.SX.sym("u", len(structure.controls))
+        self.t = ca.SX.sym("t")
+        self._parameters = ca.SX.sym("p", len(structure.parameters))
+        self._widths: list[ca.SX] = []
+        self._kinks: list[ca.SX] = []
+        self.exact = self._terms(OPERATIONS)
+        self.smooth = self._terms(
+            OPERATIONS
+            | {
+                "max": self._rounded_max,
+                "min": lambda a, b: -self._rounded_max(-a, -b),
+                "abs": lambda a: self._rounded_max(a, -a),
+            }
+        )
+        self.kinks = _column(self._kinks)  # each changes sign at its kink
+        self.p = ca.vertcat(self._parameters, *self._widths)
+        self.inputs = [self.x, self.u, self.t, self.p]
+        kinds = np.array([constraint.kind for constraint in structure.constraints], dtype=str)
+        # Positions among the case's constraints.
+        self.path = np.flatnonzero(kinds == "path")
+        self.integral = np.flatnonzero(kinds == "integral")
+        self.final = np.flatnonzero(kinds == "terminal")
+        self.timed = np.flatnonzero(kinds == "at")
+        self.single = np.flatnonzero(kinds != "path")
+        along = ca.vertcat(self.flow(self.exact), self.exact.residuals(self.path))
+        self.uses_time = bool(ca.depends_on(along, self.t))
+
+    @staticmethod
+    @lru_cache(maxsize=8)
+    def shared(structure: Structure) -> "Functions":
+        return Functions(structure)
+
+    def flow(self, terms: Terms) -> ca.SX:
+        """The rates of all that is integrated: the states, the cost, and the integral constraints."""
+        return ca.vertcat(terms.rates, terms.running, terms.sides(self.integral)[0])
+
+    @cached_property
+    def evaluate(self) -> Batch:
+        """(x, u, t, p) -> flow, terminal cost, the left and the right side of every constraint."""
+        terms = self.exact
+        return Batch(self.inputs, [self.flow(terms), terms.terminal, _column(terms.left), _column(terms.right)])
+
+    @cached_property
+    def sizes(self) -> Batch:
+        """(x, u, t, p) -> each kink's argument; each constraint's gradient by x and u, row by row."""
+        residuals = self.exact.residuals(range(len(self.exact.left)))
+        return Batch(self.inputs, [self.kinks, ca.jacobian(residuals, ca.vertcat(self.x, self.u)).T])
+
+    def _terms(self, operations: dict[str, Any]) -> Terms:
+        structure = self.structure
+        names = [*(name for name, _ in structure.states), *structure.controls, *structure.parameters]
+        symbols = dict(zip(names, ca.vertsplit(ca.vertcat(self.x, self.u, self._parameters)), strict=True))
+        symbols["t"] = self.t
+
+        def value(expression: Expression) -> ca.SX:
+            return ca.SX(evaluate(expression, symbols, operations))
+
+        for name, expression in structure.definitions:
+            symbols[name] = value(expression)
+        sign = -1 if structure.maximize else 1
+        return Terms(
+            _column([value(rate) for _, rate in structure.states]),
+            sign * value(structure.running),
+            sign * value(structure.terminal),
+            [value(constraint.left) for constraint in structure.constraints],
+            [value(constraint.right) for constraint in structure.constraints],
+        )
+
+    def _rounded_max(self, a: Any, b: Any) -> ca.SX:
+        """(a + b + sqrt((a - b)^2 + width^2)) / 2, written so that nothing cancels."""
+        gap = ca.SX(a - b)
+        if not ca.depends_on(gap, ca.vertcat(self.x, self.u, self.t)):
+            return ca.fmax(ca.SX(a), b)
+        width = ca.SX.sym("width")
+        self._widths.append(width)
+        self._kinks.append(gap)
+        distance = ca.if_else(gap >= 0, gap, -gap)
+        return ca.if_else(gap >= 0, a, b) + width**2 / (2 * (ca.sqrt(gap**2 + width**2) + distance))
+
+
+def _column(entries: list[ca.SX]) -> ca.SX:
+    return ca.vertcat(ca.SX(0, 1), *entries)

@@ -1,0 +1,115 @@
+"""Piecewise polynomials: the one form that states, controls and costates take between nodes."""
+
+from dataclasses import dataclass
+from math import comb
+from typing import Literal, Self
+
+import numpy as np
+
+from ocp.problem.batch import Array
+
+
+def bernstein(degree: int, fractions: Array) -> Array:
+    """The Bernstein basis on [0, 1]: a row for each fraction."""
+    k = np.arange(degree + 1)
+    s = fractions[..., None]
+    return np.array([comb(degree, i) for i in k]) * s**k * (1 - s) ** (degree - k)
+
+
+def elevation(degree: int, higher: int) -> Array:
+    """The matrix that takes Bernstein coefficients to those of the same polynomial at a higher degree."""
+    return np.array(
+        [
+            [
+                comb(degree, j) * comb(higher - degree, i - j) / comb(higher, i) if j <= i else 0.0
+                for j in range(degree + 1)
+            ]
+            for i in range(higher + 1)
+        ]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A vector function of time, polynomial on each interval and free to jump between them.
+
+    The coefficients are Bernstein's, shaped (interval, coefficient, component). A polynomial lies between
+    its smallest and largest coefficient, so bounds on the coefficients hold at every time.
+    """
+
+    breaks: Array
+    coefficients: Array
+
+    @classmethod
+    def through(cls, breaks: Array, fractions: Array, values: Array) -> Self:
+        """The interpolant of `values` (interval, fraction, component)."""
+        return cls(breaks, np.linalg.inv(bernstein(len(fractions) - 1, fractions)) @ values)
+
+    @classmethod
+    def from_rows(cls, times: Array, values: Array) -> Self:
+        """Straight lines between rows; two rows with one time are a jump."""
+        times, values = np.asarray(times, dtype=float), np.asarray(values, dtype=float)
+        kept = np.flatnonzero(np.diff(times) > 0)
+        return cls(np.append(times[kept], times[-1]), np.stack([values[kept], values[kept + 1]], axis=1))
+
+    @property
+    def degree(self) -> int:
+        return self.coefficients.shape[1] - 1
+
+    @property
+    def widths(self) -> Array:
+        return np.diff(self.breaks)
+
+    @property
+    def final_time(self) -> float:
+        return float(self.breaks[-1])
+
+    def times(self, fractions: Array) -> Array:
+        """The times at these fractions of every interval: (interval, fraction)."""
+        return self.breaks[:-1, None] * (1 - fractions) + self.breaks[1:, None] * fractions
+
+    def sample(self, fractions: Array) -> Array:
+        """The values at these fractions of every interval: (interval, fraction, component)."""
+        return self.within(np.arange(len(self.coefficients))[:, None], fractions)
+
+    def within(self, intervals: Array, fractions: Array) -> Array:
+        """The values at fractions of the given intervals. A constant piece comes out exactly."""
+        coefficients = self.coefficients[intervals]
+        first = coefficients[..., :1, :]
+        return (first + bernstein(self.degree, fractions)[..., None, :] @ (coefficients - first))[..., 0, :]
+
+    def locate(self, times: Array, side: Literal["left", "right"] = "right") -> tuple[Array, Array]:
+        """The interval of each time and the fraction of it; at a break, the interval on `side`."""
+        intervals = np.clip(np.searchsorted(self.breaks, times, side) - 1, 0, len(self.coefficients) - 1)
+        fractions = (times - self.breaks[intervals]) / np.maximum(self.widths[intervals], 1e-300)
+        return intervals, np.clip(fractions, 0, 1)
+
+    def __call__(self, times: Array, side: Literal["left", "right"] = "right") -> Array:
+        return self.within(*self.locate(times, side))
+
+    def antiderivative(self) -> "Piecewise":
+        """The integral since the start of each interval."""
+        steps = self.coefficients * (self.widths / (self.degree + 1))[:, None, None]
+        return Piecewise(self.breaks, np.concatenate([0 * steps[:, :1], steps.cumsum(axis=1)], axis=1))
+
+    def integrals(self) -> Array:
+        """The integral over each interval: (interval, component)."""
+        return self.widths[:, None] * self.coefficients.mean(axis=1)
+
+    def stretched(self, final_time: float) -> Self:
+        """The same shape over another horizon."""
+        return type(self)(self.breaks * (final_time / self.final_time), self.coefficients)
+
+    def split(self, times: Array) -> Self:
+        """The same function with breaks at `times` too."""
+        breaks = np.union1d(self.breaks, times[(times > 0) & (times < self.final_time)])
+        fractions = (np.arange(self.degree + 1) + 0.5) / (self.degree + 1)
+        inner = breaks[:-1, None] + np.diff(breaks)[:, None] * fractions
+        owners = np.searchsorted(self.breaks, breaks[:-1], "right")[:, None] - 1
+        values = self.within(owners, (inner - self.breaks[owners]) / self.widths[owners])
+        first = values[:, :1]
+        return type(self)(breaks, first + self.through(breaks, fractions, values - first).coefficients)
+
+
+class Schedule(Piecewise):
+    """The controls over [0, T]."""

@@ -1,0 +1,79 @@
+"""A case's functions together with its numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.case import Case, Values, values
+from ocp.problem.batch import Array
+from ocp.problem.functions import Functions, Structure
+
+Progress = Callable[[str, int, int | None], None]  # stage, steps done, steps in all if known
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Bounds are shaped (2, n): the lower row, then the upper."""
+
+    case: Case
+    functions: Functions
+    p: Array
+    initial: Array
+    state_bounds: Array
+    control_bounds: Array
+    residual_bounds: Array  # on left - right of each constraint: 0 or infinite
+    horizon: tuple[float, float]
+    times: Array  # of the timed constraints
+    period: float | None
+
+    @classmethod
+    def of(cls, case: Case, numbers: Values | None = None) -> "Problem":
+        """The problem of `case`, with its own numbers unless others are given."""
+        numbers = numbers or values(case)
+        functions = Functions.shared(Structure.of(case))
+        relations = np.array([constraint.relation for constraint in case.constraints], dtype=str)
+        return cls(
+            case,
+            functions,
+            np.append(numbers.parameters, np.zeros(functions.kinks.numel())),
+            np.array(numbers.initial),
+            np.array([numbers.state_min, numbers.state_max]),
+            np.array([numbers.control_min, numbers.control_max]),
+            np.array([np.where(relations == "<=", -np.inf, 0), np.where(relations == ">=", np.inf, 0)]),
+            numbers.horizon,
+            np.array(numbers.times),
+            numbers.period,
+        )
+
+    @property
+    def sign(self) -> int:
+        """The objective as the user wrote it is this times the cost that is minimised."""
+        return -1 if self.case.maximize else 1
+
+    @property
+    def free_time(self) -> bool:
+        return self.horizon[0] < self.horizon[1]
+
+    def rounded(self, widths: Array) -> "Problem":
+        """The same problem with these widths for its kinks."""
+        return replace(self, p=np.append(self.p[: len(self.case.parameters)], widths))
+
+    def period_ends(self, final_time: float) -> Array:
+        """Where dosing periods meet, inside the horizon."""
+        if self.case.dosing is None:
+            return np.empty(0)
+        period = self.period or final_time / (self.case.dosing.blocks or 1)
+        return period * np.arange(1, np.ceil(final_time / period - 1e-9))
+
+    def search_box(self) -> Array:
+        """The control bounds, with a finite stand-in for each infinite one."""
+        lower, upper = self.control_bounds
+        anchor = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0))
+        reach = np.maximum(1, 2 * np.abs(anchor))
+        return np.where(np.isfinite(self.control_bounds), self.control_bounds, [anchor - reach, anchor + reach])
+
+
+def excess(value: Array, bounds: Array) -> Array:
+    """How far each value is above its upper bound (positive) or below its lower one (negative)."""
+    return value - np.clip(value, bounds[0], bounds[1])

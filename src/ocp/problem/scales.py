@@ -1,0 +1,112 @@
+"""The sizes that make every quantity of order one, so that a model's units do not matter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.problem.batch import Array
+from ocp.problem.piecewise import Piecewise, Schedule
+from ocp.problem.problem import Problem
+
+_FRACTIONS = np.array([0.0, 0.5, 1.0])
+_SIMPSON = np.array([1, 4, 1]) / 6
+_NEGLIGIBLE = 1e-6  # of its typical size: below this a quantity is rounding noise around zero
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    state: Array  # the largest magnitude over time
+    floor: Array  # the magnitude down to which a state is resolved relative to itself
+    control: Array
+    cost: float
+    constraint: Array
+    kink: Array
+
+    @classmethod
+    def along(cls, problem: Problem, state: Piecewise, control: Schedule, typical: "Scales | None") -> "Scales":
+        """The sizes on one trajectory. `typical` stands in for those that vanish on it."""
+        functions = problem.functions
+        x, u, t = state.sample(_FRACTIONS), control.sample(_FRACTIONS), control.times(_FRACTIONS)[..., None]
+        flow, terminal, _, right = functions.evaluate(x, u, t, problem.p)
+        kinks, gradients = functions.sizes(x, u, t, problem.p)
+
+        peak = _largest(x)
+        span = np.diff(problem.search_box(), axis=0)[0]
+        reach = np.maximum(_largest(u), 1e-2 * span)
+        cost, kink = _cost(control, flow[..., len(peak)], terminal), _largest(kinks)
+        if typical is not None:
+            peak = np.where(problem.initial == 0, _or_typical(peak, typical.state), peak)
+            reach = np.where(reach > 0, reach, 1)
+            kink = _or_typical(kink, typical.kink)
+        floor = _floor(problem, x, u, t, peak)
+        if typical is not None and cost < 1e-3 * typical.cost:
+            # A target that is hit exactly costs nothing. What a near miss would cost is then the size that counts.
+            flow, terminal, _, _ = functions.evaluate(x + 1e-3 * floor, u + 1e-3 * reach, t, problem.p)
+            cost = max(cost, _cost(control, flow[..., len(peak)], terminal)) or typical.cost
+
+        # A constraint is measured against its right side. Where that is zero, against the terms on its left.
+        slopes = _largest(gradients).reshape(right.shape[-1], len(peak) + len(reach))
+        terms = slopes @ np.append(peak, reach)
+        terms[functions.integral] *= control.final_time
+        target = _largest(right)
+        target[functions.final] = np.abs(_finite(right[-1, -1, functions.final]))
+        constraint = np.where(target > 0, target, terms)
+        if typical is not None:
+            constraint = np.where(constraint > 0, constraint, typical.constraint)
+
+        return cls(peak, floor, reach, cost, constraint, kink)
+
+    @classmethod
+    def median(cls, samples: "list[Scales]") -> "Scales":
+        """The middle of several trajectories' sizes, with 1 for what vanishes on all."""
+
+        def middle(name: str) -> Array:
+            stacked = np.array([getattr(sample, name) for sample in samples], dtype=float)
+            size = np.sort(stacked, axis=0)[(len(samples) - 1) // 2]
+            return np.where(size > 0, size, np.where(stacked.max(axis=0) > 0, stacked.max(axis=0), 1))
+
+        state = middle("state")
+        return cls(state, state, middle("control"), float(middle("cost")), middle("constraint"), middle("kink"))
+
+    def local(self, x: Array) -> Array:
+        """The size of each state where it has the values `x`."""
+        return np.clip(np.abs(x), self.floor, self.state)
+
+    def of_flow(self, problem: Problem) -> Array:
+        """The smallest size that matters for each component that `integrate` returns."""
+        return np.concatenate([self.floor, [self.cost], self.constraint[problem.functions.integral]])
+
+    def of_bounds(self, problem: Problem) -> Array:
+        """What a breach of each state bound is measured against: the bound, or if that is 0 the state."""
+        bounds = np.abs(problem.state_bounds)
+        return np.where((bounds > 0) & np.isfinite(bounds), bounds, self.state)
+
+
+def _cost(control: Schedule, running: Array, terminal: Array) -> float:
+    """The cost with no cancellation between its parts."""
+    return float(control.widths @ np.abs(_finite(running)) @ _SIMPSON + np.abs(_finite(terminal[-1, -1, 0])))
+
+
+def _floor(problem: Problem, x: Array, u: Array, t: Array, peak: Array) -> Array:
+    """A state that keeps its sign, such as a tumour falling by decades, matters down to its smaller end."""
+    sign = np.sign(x[0, 0])
+    ends = np.minimum(np.abs(x[0, 0]), np.abs(x[-1, -1]))
+    relative = (x * sign > 0).all(axis=(0, 1))
+    for i in np.flatnonzero(relative & (ends < 1e-4 * peak)):
+        # Unless its rate could carry it through zero: then a tiny end is just zero, rounded.
+        vanished = np.where(np.arange(len(peak)) == i, 1e-30 * x, x)
+        rate = problem.functions.evaluate(vanished, u, t, problem.p)[0][..., i] * sign[i]
+        relative[i] = (rate * t.max() > -1e-20 * peak[i]).all()
+    return np.where(relative, np.maximum(ends, _NEGLIGIBLE**3 * peak), peak)
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def _largest(values: Array) -> Array:
+    return np.abs(_finite(values)).max(axis=(0, 1))
+
+
+def _or_typical(size: Array, typical: Array) -> Array:
+    return np.where(size > _NEGLIGIBLE * typical, size, typical)

@@ -1,0 +1,57 @@
+"""Quantum-behaved particle swarm optimisation (Sun, Feng and Xu 2004) over a box. It knows nothing of control."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ocp.problem import Array
+
+
+class Swarm:
+    """`evaluate` takes all positions (particle, coordinate) to outcomes, and `rank` takes those to costs.
+
+    They are apart so that the ranking may change between steps at no cost. A cost that is not finite ranks last.
+    """
+
+    def __init__(
+        self,
+        evaluate: Callable[[Array], Array],
+        rank: Callable[[Array], Array],
+        positions: Array,
+        box: Array,
+        rng: np.random.Generator,
+    ) -> None:
+        self._evaluate, self._rank, self._box, self._rng = evaluate, rank, box, rng
+        self._positions, self._bests = positions, positions.copy()
+        self.evaluations = 0
+        self.reassess()
+
+    def reassess(self) -> None:
+        """Evaluate each particle's best position afresh."""
+        self._outcomes = self._measure(self._bests)
+
+    def ranked(self) -> tuple[Array, Array]:
+        """Each particle's best position and its outcome, the best first."""
+        order = np.argsort(self._cost(self._outcomes), kind="stable")
+        return self._bests[order], self._outcomes[order]
+
+    def step(self, progress: float) -> None:
+        """Move every particle once. As `progress` goes from 0 to 1, the contraction beta falls from 1 to 0.5."""
+        costs, bests = self._cost(self._outcomes), self._bests
+        mix = self._rng.random(bests.shape)
+        attractors = mix * bests + (1 - mix) * bests[np.argmin(costs)]
+        spread = (1 - progress / 2) * np.abs(bests.mean(axis=0) - self._positions)
+        # A Laplace variate is plus or minus ln(1/r).
+        self._positions = np.clip(attractors + spread * self._rng.laplace(size=bests.shape), *self._box)
+
+        trial = self._measure(self._positions)
+        better = self._cost(trial) <= costs
+        bests[better], self._outcomes[better] = self._positions[better], trial[better]
+
+    def _measure(self, positions: Array) -> Array:
+        self.evaluations += len(positions)
+        return self._evaluate(positions)
+
+    def _cost(self, outcomes: Array) -> Array:
+        costs = self._rank(outcomes)
+        return np.where(np.isfinite(costs), costs, np.inf)

@@ -1,0 +1,57 @@
+"""What the NLP solver starts from: a schedule with its simulated states."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.problem import Array, Piecewise, Problem, Scales, Schedule, integrate
+from ocp.swarm.knots import Knots
+
+_ROUGH = 1e-4  # the tolerance of a simulation that only guides a search
+_ENDS = np.array([0.0, 1.0])
+_PIECES = 100  # of a simulated start, at least
+_SURVEYED = 8
+
+
+@dataclass(frozen=True)
+class Start:
+    state: Piecewise
+    control: Schedule
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a few arbitrary schedules show of a problem."""
+
+    typical: Scales
+    centre: Start  # every control halfway between its bounds
+
+
+def simulate(problem: Problem, schedule: Schedule, typical: Scales) -> Start:
+    """`schedule`, fitted into the horizon and the control bounds, with its states."""
+    within = schedule.stretched(float(np.clip(schedule.final_time, *problem.horizon)))
+    clipped = Schedule(within.breaks, np.clip(within.coefficients, *problem.control_bounds))
+    return _simulate(problem, clipped, typical.of_flow(problem))
+
+
+def _simulate(problem: Problem, schedule: Schedule, scale: Array) -> Start:
+    """The states are kept within their bounds, and held from where the model breaks down."""
+    if len(schedule.coefficients) < _PIECES:
+        schedule = schedule.split(np.linspace(0, schedule.final_time, _PIECES + 1)[1:-1] * (1 + 1e-6))
+    flow = integrate(problem, schedule, _ENDS, _ROUGH, scale, max_steps=500)
+    x = np.vstack([problem.initial, flow[:, 1, : len(problem.initial)]])
+    sound = np.isfinite(x).all(axis=1).cumprod().sum()
+    x[sound:] = x[max(sound - 2, 0)]
+    return Start(Piecewise.from_rows(schedule.breaks, np.clip(x, *problem.state_bounds)), schedule)
+
+
+def survey(problem: Problem) -> Survey:
+    """The same for every seed, so that a problem is always scaled alike."""
+    knots = Knots(problem, 4)
+    positions = np.vstack([knots.box.mean(axis=0), knots.scatter(_SURVEYED - 1, np.random.default_rng(0))])
+    # Before anything is known, only the states that start away from zero can steer the integrator's steps.
+    unknown = np.where(problem.initial != 0, np.abs(problem.initial), 1e30)
+    scale = np.append(unknown, np.full(1 + len(problem.functions.integral), 1e30))
+    starts = [_simulate(problem, knots.schedule(position), scale) for position in positions]
+    sizes = [Scales.along(problem, start.state, start.control, None) for start in starts]
+    return Survey(Scales.median(sizes), starts[0])
