@@ -1,0 +1,20 @@
+"""The local stage: a problem on a mesh as a nonlinear program, and its solution as an extremal."""
+
+from ocp.collocation.attempt import Attempt, Effort, collocate, nearest_feasible
+from ocp.collocation.elasticities import elasticities
+from ocp.collocation.extremal import Extremal
+from ocp.collocation.mesh import Mesh
+from ocp.collocation.schemes import TRAPEZOIDAL, Scheme, radau
+
+__all__ = [
+    "TRAPEZOIDAL",
+    "Attempt",
+    "Effort",
+    "Extremal",
+    "Mesh",
+    "Scheme",
+    "collocate",
+    "elasticities",
+    "nearest_feasible",
+    "radau",
+]

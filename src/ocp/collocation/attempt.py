@@ -1,0 +1,134 @@
+"""Solving a problem on one mesh from one start."""
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ocp.case import SolverSettings
+from ocp.collocation.extremal import Extremal, read
+from ocp.collocation.mesh import Mesh
+from ocp.collocation.nlp import Point, run
+from ocp.collocation.transcription import Transcription
+from ocp.collocation.transfer import node_states, transfer
+from ocp.problem import Problem, Scales
+from ocp.swarm import Start
+
+_DRIFT = 30.0  # how far a solution's sizes may be from those its NLP was scaled with
+_RESCALINGS = 3
+
+
+@dataclass
+class Effort:
+    """The NLP solver's log and work over one whole solve."""
+
+    log: list[str] = field(default_factory=list)
+    status: str = ""  # of the latest run
+    work: int = 0  # iterations times variables: a measure of time that is the same on every machine
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What stays the same while a problem is solved on many meshes and from many starts."""
+
+    problem: Problem
+    typical: Scales
+    settings: SolverSettings
+    effort: Effort
+
+    def using(self, **settings: object) -> "Attempt":
+        return replace(self, settings=replace(self.settings, **settings))  # type: ignore[arg-type]
+
+    def scales(self, source: Start | Extremal) -> Scales:
+        return Scales.along(self.problem, source.state, source.control, self.typical)
+
+
+def collocate(attempt: Attempt, mesh: Mesh, source: Start | Extremal, rounding: float) -> Extremal | None:
+    """The extremal on `mesh` that `source` leads to, or None. Kinks are rounded over `rounding` of their size."""
+    scales = attempt.scales(source)
+    if isinstance(source, Extremal) and source.mesh is mesh and not _drifted(source.scales, scales):
+        # A neighbouring problem on the same mesh: the NLP is built already, and its whole solution carries over.
+        problem = attempt.problem.rounded(source.p[len(attempt.problem.case.parameters) :])
+        transcription, start = _rebuilt(_Key(problem, source)), source.point
+    else:
+        problem = attempt.problem.rounded(rounding * scales.kink)
+        transcription = _transcribe(problem, mesh, scales, source)
+        start = transfer(transcription, problem, source)
+    extremal = _solve(attempt, transcription, problem, start)
+
+    # Tolerances mean what they say only if the sizes were about right.
+    for _ in range(_RESCALINGS):
+        if extremal is None or not _drifted(extremal.scales, scales := attempt.scales(extremal)):
+            break
+        transcription = _transcribe(problem, mesh, scales, extremal)
+        rescaled = _solve(attempt, transcription, problem, extremal.point)
+        if rescaled is None:
+            break
+        extremal = rescaled
+    return extremal
+
+
+def nearest_feasible(attempt: Attempt, mesh: Mesh, source: Start, rounding: float) -> Start | None:
+    """A trajectory that locally minimises the sum of the constraints' relative misses."""
+    scales = attempt.scales(source)
+    problem = attempt.problem.rounded(rounding * scales.kink)
+    transcription = _transcribe(problem, mesh, scales, source, elastic=True)
+    nearest = _solve(attempt, transcription, problem, transfer(transcription, problem, source))
+    return nearest.as_start() if nearest else None
+
+
+def _transcribe(
+    problem: Problem, mesh: Mesh, scales: Scales, source: Start | Extremal, elastic: bool = False
+) -> Transcription:
+    # Only a converged trajectory says how small a state is at each time; a guess may be decades off.
+    x = node_states(mesh, source)
+    magnitudes = scales.local(x) if isinstance(source, Extremal) else np.broadcast_to(scales.state, x.shape)
+    return Transcription(problem, mesh, scales, magnitudes, elastic)
+
+
+def _solve(attempt: Attempt, transcription: Transcription, problem: Problem, start: Point) -> Extremal | None:
+    outcome = run(transcription, problem, attempt.settings, start)
+    mesh, effort = transcription.mesh, attempt.effort
+    effort.log.append(f"=== {mesh.scheme.name}, {len(mesh)} intervals: {outcome.status}\n{outcome.log}")
+    effort.status = outcome.status
+    effort.work += (outcome.iterations + 1) * transcription.variables.size
+    if outcome.point is None:
+        return None
+    extremal = read(transcription, problem, outcome.point, outcome.status)
+    return extremal if np.isfinite(extremal.cost) else None
+
+
+def _drifted(old: Scales, new: Scales) -> bool:
+    before, after = (np.concatenate([s.state, [s.cost], s.constraint]) for s in (old, new))
+    return bool((np.abs(np.log(after / before)) > np.log(_DRIFT)).any())
+
+
+@dataclass(frozen=True, eq=False)
+class _Key:
+    """Equal for extremals of one NLP, also after a trip to another process."""
+
+    problem: Problem
+    extremal: Extremal
+
+    def _identity(self) -> tuple[object, ...]:
+        mesh, scales = self.extremal.mesh, self.extremal.scales
+        arrays = (
+            mesh.blend,
+            mesh.degrees,
+            mesh.pins,
+            self.extremal.magnitudes,
+            scales.control,
+            scales.constraint,
+        )
+        return (self.problem.functions, mesh.scheme.name, scales.cost, *(array.tobytes() for array in arrays))
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Key) and self._identity() == other._identity()
+
+
+@lru_cache(maxsize=4)
+def _rebuilt(key: _Key) -> Transcription:
+    return Transcription(key.problem, key.extremal.mesh, key.extremal.scales, key.extremal.magnitudes)

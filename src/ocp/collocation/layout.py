@@ -1,0 +1,74 @@
+"""Named views of the NLP's two flat vectors: each attribute holds positions in one of them."""
+
+from math import prod
+
+import casadi as ca
+import numpy as np
+
+from ocp.collocation.mesh import Mesh
+from ocp.problem import Array, Functions
+from ocp.problem.piecewise import elevation
+
+
+class _Counter:
+    def __init__(self) -> None:
+        self.size = 0
+
+    def take(self, *shape: int) -> Array:
+        start, self.size = self.size, self.size + prod(shape)
+        return np.arange(start, self.size).reshape(shape)
+
+
+class Variables(_Counter):
+    def __init__(self, functions: Functions, mesh: Mesh, elastic: bool) -> None:
+        super().__init__()
+        step = len(mesh.scheme.nodes) - 1
+        self.nodes = self.take(len(mesh) * step + 1, functions.x.numel())
+        # (interval, node, state); neighbours share their common end.
+        self.state = self.nodes[step * np.arange(len(mesh))[:, None] + np.arange(step + 1)]
+
+        # (interval, control, coefficient), padded to the highest degree by repeating the last coefficient.
+        count, top = functions.u.numel(), int(mesh.degrees.max())
+        if mesh.periods is not None:
+            self.control = self.take(int(mesh.periods[-1]) + 1, count, 1)[mesh.periods]
+        elif mesh.scheme.continuous:
+            values = self.take(len(mesh) + 1, count)
+            self.control = np.stack([values[:-1], values[1:]], axis=2)
+        else:
+            lengths = mesh.degrees + 1
+            firsts = self.take(int(lengths.sum()))[np.cumsum(lengths) - lengths.ravel()].reshape(lengths.shape)
+            self.control = firsts[..., None] + np.minimum(np.arange(top + 1), mesh.degrees[..., None])
+        # (interval, control, coefficient at the highest degree, own coefficient)
+        lifts = np.zeros((top + 1, top + 1, top + 1))
+        for degree in range(top + 1):
+            lifts[degree, :, : degree + 1] = elevation(degree, top)
+        self.lift = lifts[mesh.degrees]
+
+        self.anchors = self.take(len(mesh.anchors))
+        # How far each constraint is allowed above and below its limits, when it need not be met.
+        self.slacks = self.take(2, len(functions.structure.constraints) if elastic else 0)
+
+
+class Rows(_Counter):
+    """The first row is the cost; the solver's constraints are the rest."""
+
+    def __init__(self, functions: Functions, mesh: Mesh) -> None:
+        super().__init__()
+        scheme = mesh.scheme
+        self.cost = self.take(1)
+        self.defects = self.take(len(mesh), len(scheme.sites), functions.x.numel())
+
+        # (interval, point, path constraint), or -1 where there is no row. A left end is the right end of the
+        # interval before, and at t = 0 only a control can do anything about a constraint.
+        needed = np.ones((len(mesh), len(scheme.points), len(functions.path)), dtype=bool)
+        if scheme.first_point == 0:
+            needed[:, 0] = False
+            needed[0, 0] = [ca.depends_on(functions.exact.residuals([i]), functions.u) for i in functions.path]
+        self.path = np.full(needed.shape, -1)
+        self.path[needed] = self.take(int(needed.sum()))
+
+        # The row of each constraint that is a single number; -1 for a path constraint.
+        self.single = np.full(len(functions.structure.constraints), -1)
+        self.single[functions.single] = self.take(len(functions.single))
+        # Where more than T can move, the time from each stop to the next must stay positive.
+        self.spans = self.take(len(mesh.stops) - 1 if len(mesh.anchors) > 1 else 0)

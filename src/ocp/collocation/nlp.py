@@ -1,0 +1,123 @@
+"""Running IPOPT, or an SQP solver, on a transcription. Values go in and come out in the model's units."""
+
+import contextlib
+import io
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocp.case import InputError, SolverSettings
+from ocp.collocation.transcription import Transcription
+from ocp.problem import Array, Problem
+
+_IPOPT = {
+    "sb": "yes",
+    "option_file_name": "",  # or a stray ipopt.opt in the working directory would be read
+    "bound_relax_factor": 0.0,  # or it steps outside bounds, where log(x) and u^1.5 are undefined
+    "nlp_scaling_method": "none",  # the transcription is scaled already
+    # The defaults would pass a violation of 1e-2 as "acceptable", which CasADi counts as success.
+    "acceptable_tol": 1e-6,
+    "acceptable_constr_viol_tol": 1e-8,
+    "acceptable_compl_inf_tol": 1e-6,
+    "acceptable_iter": 10,
+    # MUMPS's own scaling and generous work space cost more than factorising these banded systems.
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 100,
+    "mumps_pivot_order": 6,  # QAMD copes with the dense column of a free final time
+    "min_refinement_steps": 0,
+}
+# A large first barrier would wash out the start, and with it the basin that the start was chosen for.
+_COLD = {"mu_init": 1e-2, "bound_push": 1e-3, "bound_frac": 1e-3, "bound_mult_init_method": "mu-based"}
+_WARM = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    **{f"warm_start_{name}": 1e-6 for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")},
+    "warm_start_mult_bound_push": 1e-6,
+}
+_CONVERGED = {"Solve_Succeeded", "Solved_To_Acceptable_Level"}
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Variables, and the multipliers of  multipliers . rows + bound_multipliers . z,  the cost's being 1."""
+
+    z: Array
+    multipliers: Array | None = None
+    bound_multipliers: Array | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    point: Point | None  # None unless the solver converged: a failed solve returns plausible numbers
+    status: str
+    iterations: int
+    log: str
+
+
+def run(transcription: Transcription, problem: Problem, settings: SolverSettings, start: Point) -> Outcome:
+    by_variable, by_row = transcription.variable_scale, transcription.row_scale
+    box, limits = transcription.bounds(problem)
+    arguments = {
+        "x0": np.clip(start.z, *box) / by_variable,
+        "p": problem.p,
+        "lbx": box[0] / by_variable,
+        "ubx": box[1] / by_variable,
+        "lbg": (limits[0] / by_row)[1:],
+        "ubg": (limits[1] / by_row)[1:],
+    }
+    if start.multipliers is not None and start.bound_multipliers is not None:
+        arguments["lam_g0"] = (start.multipliers * by_row / by_row[0])[1:]
+        arguments["lam_x0"] = start.bound_multipliers * by_variable / by_row[0]
+
+    log = io.StringIO()
+    # CasADi sends the solver's output, and its own warnings, through Python's streams.
+    with contextlib.redirect_stdout(log), contextlib.redirect_stderr(log):
+        solver = _solver(transcription, settings, "lam_g0" in arguments)
+        result = solver(**{name: ca.DM(value.tolist()) for name, value in arguments.items()})
+    statistics = solver.stats()
+    status = str(statistics["return_status"])
+    if status == "NonIpopt_Exception_Thrown":  # how CasADi reports a Ctrl-C that it swallowed
+        raise KeyboardInterrupt
+    if status == "Invalid_Option":
+        raise _bad_options(problem.case.name, log.getvalue())
+
+    point = None
+    if status in _CONVERGED or (settings.nlp == "sqp" and statistics["success"]):
+        z, multipliers, bound_multipliers = (np.array(result[name].nonzeros()) for name in ("x", "lam_g", "lam_x"))
+        point = Point(
+            np.clip(z * by_variable, *box),
+            np.append(1.0, multipliers * by_row[0] / by_row[1:]),
+            bound_multipliers * by_row[0] / by_variable,
+        )
+    return Outcome(point, status, int(statistics.get("iter_count", 0)), log.getvalue())
+
+
+@lru_cache(maxsize=4)
+def _solver(transcription: Transcription, settings: SolverSettings, warm: bool) -> ca.Function:
+    options: dict[str, Any] = {
+        "print_time": False,
+        "calc_lam_p": False,
+        "no_nlp_grad": True,
+        "error_on_fail": False,
+    }
+    if settings.nlp == "sqp":
+        options["uno"] = {
+            "preset": "filtersqp",
+            "logger": "SILENT",
+            "max_iterations": settings.max_iterations,
+            "primal_tolerance": settings.tolerance,
+            "dual_tolerance": settings.tolerance,
+        }
+        return ca.nlpsol("nlp", "uno", transcription.program, options)
+    limits = {"tol": settings.tolerance, "max_iter": settings.max_iterations}
+    options["ipopt"] = _IPOPT | (_WARM if warm else _COLD) | limits | dict(settings.ipopt)
+    return ca.nlpsol("nlp", "ipopt", transcription.program, options | transcription.derivatives)
+
+
+def _bad_options(name: str, log: str) -> InputError:
+    said = next((line.strip() for line in log.splitlines() if line.strip()), "an option is not valid")
+    return InputError(f"IPOPT refuses an option ({said}). Correct or remove it.", ("solver", "ipopt"), name)

@@ -1,0 +1,157 @@
+"""A problem on a mesh as a scaled nonlinear program. The problem's numbers stay inputs."""
+
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from ocp.collocation.assembly import Element, Sparse, Term, assemble
+from ocp.collocation.layout import Rows, Variables
+from ocp.collocation.mesh import Mesh
+from ocp.problem import Array, Functions, Problem, Scales
+from ocp.problem.piecewise import bernstein
+
+# The scaled cost is about this large, so that each of a hundred intervals adds about 1 to it.
+_COST_SIZE = 100.0
+# When constraints are elastic, the cost only breaks ties between equally near misses.
+_TIE_BREAK = 1e-6
+
+
+class Transcription:
+    """`magnitudes` are the states' sizes at the nodes. With `elastic`, it minimises the constraints' misses."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, scales: Scales, magnitudes: Array, elastic: bool = False) -> None:
+        self.functions, self.mesh, self.scales = problem.functions, mesh, scales
+        self.variables = Variables(self.functions, mesh, elastic)
+        self.rows = Rows(self.functions, mesh)
+        self._cost_weight = _TIE_BREAK if elastic else 1.0
+        self.variable_scale, self.row_scale = self._scales(magnitudes)
+        self.linear, self.points, self.ends = self._linear(), self._points(), self._ends()
+        self.program, self.derivatives = assemble(
+            self.linear, [self.points, self.ends], len(problem.p), self.variable_scale, self.row_scale
+        )
+
+    def bounds(self, problem: Problem) -> tuple[Array, Array]:
+        """The (lower, upper) bounds of the variables and of the rows, in the model's units."""
+        variables, rows, mesh = self.variables, self.rows, self.mesh
+        box = np.tile([[0.0], [np.inf]], variables.size)
+        box[:, variables.nodes] = problem.state_bounds[:, None]
+        box[:, variables.nodes[0]] = problem.initial
+        lower, upper = problem.control_bounds
+        box[0, variables.control] = np.where(mesh.pins > 0, upper, lower)[..., None]
+        box[1, variables.control] = np.where(mesh.pins < 0, lower, upper)[..., None]
+        box[0, variables.anchors] = -np.inf
+        box[:, variables.anchors[np.searchsorted(mesh.anchors, mesh.timed)]] = problem.times
+        box[:, variables.anchors[-1]] = problem.horizon
+
+        limits = np.zeros((2, rows.size))
+        limits[:, self._constraint_rows()[0]] = problem.residual_bounds[:, self._constraint_rows()[1]]
+        limits[1, rows.spans] = np.inf
+        return box, limits
+
+    def lagrangian_gradient(self, z: Array, p: Array, multipliers: Array) -> Array:
+        gradient = self.linear.transposed(multipliers)
+        for term in (self.points, self.ends):
+            gradient = gradient + term.gather.transposed(term.gradients(z, p, multipliers)[0].ravel())
+        return gradient
+
+    def _constraint_rows(self) -> tuple[Array, Array]:
+        """The rows that stand for the case's constraints, and which constraint each stands for."""
+        rows = np.append(self.rows.single, self.rows.path)
+        owners = np.append(np.arange(len(self.rows.single)), np.broadcast_to(self.functions.path, self.rows.path.shape))
+        return rows[rows >= 0], owners[rows >= 0]
+
+    def _scales(self, magnitudes: Array) -> tuple[Array, Array]:
+        variables, rows, scales = self.variables, self.rows, self.scales
+        by_variable = np.full(variables.size, self.mesh.breaks[-1])
+        by_variable[variables.nodes] = magnitudes
+        by_variable[variables.control] = scales.control[:, None]
+        by_variable[variables.slacks] = scales.constraint[: variables.slacks.shape[1]]
+        by_row = np.full(rows.size, self.mesh.breaks[-1])
+        by_row[rows.cost] = scales.cost / _COST_SIZE
+        by_row[rows.defects] = by_variable[variables.state].max(axis=1, keepdims=True)
+        by_row[self._constraint_rows()[0]] = scales.constraint[self._constraint_rows()[1]]
+        return by_variable, by_row
+
+    def _linear(self) -> Sparse:
+        variables, rows, mesh = self.variables, self.rows, self.mesh
+        spans = np.diff(mesh.blend[mesh.stops], axis=0)[: len(rows.spans)]
+        blocks = [
+            (rows.defects[:, :, None], variables.state[:, None], mesh.scheme.difference[..., None]),
+            (rows.spans[:, None], variables.anchors, spans),
+        ]
+        if variables.slacks.size:
+            relaxed, owners = self._constraint_rows()
+            blocks.append((relaxed, variables.slacks[:, owners], np.array([[-1.0], [1.0]])))
+            blocks.append((rows.cost, variables.slacks, self.scales.cost / self.scales.constraint))
+        return Sparse.of((rows.size, variables.size), *blocks)
+
+    def _points(self) -> Term:
+        """At each collocation point, (x, u, t, h) -> h * (rates, running cost, integrands), path residuals."""
+        variables, rows, mesh, functions = self.variables, self.rows, self.mesh, self.functions
+        scheme, element = mesh.scheme, _point_element(functions)
+        states, integrals = functions.x.numel(), len(functions.integral)
+        v, out = (
+            np.arange(len(mesh) * len(scheme.points) * size).reshape(len(mesh), len(scheme.points), size)
+            for size in (element.value.size1_in(0), element.value.size1_out(0))
+        )
+        basis = (bernstein(variables.lift.shape[-1] - 1, scheme.points) @ variables.lift).transpose(0, 2, 1, 3)
+        start, width = mesh.blend[:-1, None], np.diff(mesh.blend, axis=0)[:, None]
+        # Most models never use t, and a row for it would only add entries to the dense column of T.
+        clock = (start + scheme.points[:, None] * width) * functions.uses_time
+        gather = Sparse.of(
+            (v.size, variables.size),
+            (v[..., :states], variables.state[:, scheme.first_point :], 1.0),
+            (v[..., states:-2, None], variables.control[:, None], basis),
+            (v[..., -2, None], variables.anchors, clock),
+            (v[..., -1, None], variables.anchors, width),
+        )
+        scatter = Sparse.of(
+            (rows.size, out.size),
+            (rows.defects[:, :, None], out[:, None, :, :states], -scheme.mixing[..., None]),
+            (rows.cost, out[..., states], self._cost_weight * scheme.weights),
+            (
+                rows.single[functions.integral],
+                out[..., states + 1 :][..., :integrals],
+                scheme.weights[:, None],
+            ),
+            (rows.path, out[..., states + 1 + integrals :], 1.0),
+        )
+        return Term(element, gather, scatter)
+
+    def _ends(self) -> Term:
+        """(x, t) at each timed constraint and at T -> the terminal cost, and the rest of each single row."""
+        variables, mesh, functions = self.variables, self.mesh, self.functions
+        places = np.append(mesh.timed, len(mesh))
+        v = np.arange(len(places) * (functions.x.numel() + 1)).reshape(len(places), -1)
+        gather = Sparse.of(
+            (v.size, variables.size),
+            (v[:, :-1], variables.state[places - 1, -1], 1.0),
+            (v[:, -1:], variables.anchors, mesh.blend[places]),
+        )
+        scatter = Sparse.of(
+            (self.rows.size, 1 + len(functions.single)),
+            (self.rows.cost, 0, self._cost_weight),
+            (self.rows.single[functions.single], 1 + np.arange(len(functions.single)), 1.0),
+        )
+        return Term(_end_element(functions), gather, scatter)
+
+
+@lru_cache(maxsize=8)
+def _point_element(functions: Functions) -> Element:
+    h = ca.SX.sym("h")
+    phi = ca.vertcat(h * functions.flow(functions.smooth), functions.smooth.residuals(functions.path))
+    return Element(ca.vertcat(functions.x, functions.u, functions.t, h), functions.p, phi)
+
+
+@lru_cache(maxsize=8)
+def _end_element(functions: Functions) -> Element:
+    terms, final = functions.smooth, ca.vertcat(functions.x, functions.t)
+    earlier = {i: ca.SX.sym("at", final.numel()) for i in functions.timed}
+    rows = [
+        -terms.right[i]
+        if i in functions.integral
+        else ca.substitute(terms.residuals([i]), final, earlier.get(i, final))
+        for i in functions.single
+    ]
+    return Element(ca.vertcat(*earlier.values(), final), functions.p, ca.vertcat(terms.terminal, *rows))

@@ -1,0 +1,74 @@
+"""Carrying a start, or an extremal from another mesh, onto a transcription's variables."""
+
+import numpy as np
+
+from ocp.collocation.extremal import Extremal
+from ocp.collocation.mesh import Mesh
+from ocp.collocation.nlp import Point
+from ocp.collocation.transcription import Transcription
+from ocp.problem import Array, Piecewise, Problem
+from ocp.swarm import Start
+
+
+def node_states(mesh: Mesh, source: Start | Extremal) -> Array:
+    times = _times(mesh, mesh.scheme.nodes[1:]).ravel()
+    return _stretched(source.state, mesh)(np.append(0.0, times), "left")
+
+
+def transfer(transcription: Transcription, problem: Problem, source: Start | Extremal) -> Point:
+    mesh, variables, rows = transcription.mesh, transcription.variables, transcription.rows
+    z = np.zeros(variables.size)
+    z[variables.nodes] = node_states(mesh, source)
+    z[variables.anchors] = mesh.breaks[mesh.anchors]
+    z[variables.control] = _control(transcription, _stretched(source.control, mesh))
+    if isinstance(source, Start):
+        return Point(z)
+
+    box, _ = transcription.bounds(problem)
+    z = np.clip(z, *box)
+    multipliers = np.zeros(rows.size + 1)  # the spare entry takes what is sent to row -1
+    multipliers[rows.cost] = 1
+    multipliers[rows.defects] = -_stretched(source.costate, mesh)(_times(mesh, mesh.scheme.sites), "left")
+    multipliers[rows.single] = source.multipliers
+    multipliers[rows.path] = _masses(mesh, source, source.path_masses)
+    multipliers = multipliers[:-1]
+
+    # A control on its bound takes the multiplier that makes the Lagrangian stationary.
+    wanted = -np.nan_to_num(transcription.lagrangian_gradient(z, problem.p, multipliers))
+    wanted[variables.state[:, 1:]] = _masses(mesh, source, source.bound_masses)[:, 1 - mesh.scheme.first_point :]
+    near = np.abs(z - box) < 1e-3 * transcription.variable_scale
+    return Point(z, multipliers, np.where(np.where(wanted > 0, near[1], near[0]), wanted, 0))
+
+
+def _control(transcription: Transcription, control: Piecewise) -> Array:
+    mesh, own = transcription.mesh, transcription.variables.control
+    if mesh.periods is not None:
+        means = control(_times(mesh, (np.arange(8) + 0.5) / 8)).mean(axis=1) * np.diff(mesh.breaks)[:, None]
+        firsts = np.flatnonzero(np.diff(mesh.periods, prepend=-1))
+        totals = np.add.reduceat(means, firsts) / np.add.reduceat(np.diff(mesh.breaks), firsts)[:, None]
+        return totals[mesh.periods][..., None]
+    # Values at even steps serve as coefficients: they follow the shape and never overshoot. Stepping just
+    # inside the interval takes the right side of a jump.
+    degrees = mesh.degrees[..., None]
+    fractions = np.clip(np.minimum(np.arange(own.shape[2]), degrees) / degrees, 1e-6, 1 - 1e-6)
+    values = control(mesh.breaks[:-1, None, None] + np.diff(mesh.breaks)[:, None, None] * fractions)
+    return np.einsum("kjij->kji", values)
+
+
+def _masses(mesh: Mesh, source: Extremal, masses: Array) -> Array:
+    """The same total mass up to any time, on the new points."""
+    old = _stretched(source.state, mesh).times(source.mesh.scheme.points).ravel()
+    new = _times(mesh, mesh.scheme.points)
+    moved = np.zeros((*new.shape, masses.shape[2]))
+    for i in np.flatnonzero(masses.any(axis=(0, 1))):
+        totals = np.interp(new.ravel(), old, masses[..., i].cumsum())
+        moved[..., i] = np.diff(totals, prepend=0).reshape(new.shape)
+    return moved
+
+
+def _times(mesh: Mesh, fractions: Array) -> Array:
+    return mesh.breaks[:-1, None] * (1 - fractions) + mesh.breaks[1:, None] * fractions
+
+
+def _stretched(function: Piecewise, mesh: Mesh) -> Piecewise:
+    return function.stretched(mesh.breaks[-1])
