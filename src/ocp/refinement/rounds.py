@@ -1,0 +1,66 @@
+"""Solve, check, remesh, until every check passes or a limit is reached."""
+
+from dataclasses import dataclass
+
+from ocp.collocation import Attempt, Extremal, collocate, radau
+from ocp.problem import Progress
+from ocp.refinement.remesh import next_mesh, on_junctions
+from ocp.verify import Verdict, verify
+
+SCHEME = radau(5)
+FIRST_ROUNDING = 1e-3  # the width over which kinks are rounded before refinement, relative to their size
+
+_MOST_ROUNDS = 16
+_PATIENCE = 5  # rounds without halving the worst check
+_TIDYING = 2  # rounds spent only on moving breaks onto junctions
+_MOST_INTERVALS = 1000
+# Iterations times variables, about half a minute. Unlike a clock, it stops every machine at the same answer.
+_MOST_WORK = 6_000_000
+
+
+@dataclass(frozen=True)
+class Refined:
+    verdict: Verdict  # the best found
+    shortfall: str  # why refinement stopped, if it is not verified
+
+
+def refine(attempt: Attempt, verdict: Verdict, accuracy: float, progress: Progress) -> Refined:
+    # The cost's error from the barrier is about the solver's tolerance, so that must be well inside the accuracy.
+    attempt = attempt.using(tolerance=max(min(attempt.settings.tolerance, accuracy / 100), 1e-12), nlp="ipopt")
+    budget = attempt.effort.work + _MOST_WORK
+    best, rounding, stalled, tidied = verdict, FIRST_ROUNDING, 0, 0
+    for done in range(_MOST_ROUNDS):
+        if verdict.worst <= 1:
+            if (verdict.extremal.mesh.scheme is SCHEME and on_junctions(verdict)) or tidied == _TIDYING:
+                break
+            tidied += 1
+        progress("refinement", done, None)
+        rounding = max(rounding / 30, accuracy / 10)
+        extremal = _next_extremal(attempt, verdict, rounding)
+        if isinstance(extremal, str):
+            return Refined(best, extremal)
+        verdict = verify(attempt.problem, extremal, attempt.typical, accuracy)
+        stalled = 0 if verdict.worst < best.worst / 2 else stalled + 1
+        if verdict.worst <= max(best.worst, 1):
+            best = verdict
+        if best.worst <= 1 < verdict.worst:
+            break
+        if stalled == _PATIENCE:
+            return Refined(best, "finer meshes no longer helped")
+        if attempt.effort.work > budget:
+            return Refined(best, "it used up its allowance of work")
+    return Refined(best, f"it reached its limit of {_MOST_ROUNDS} rounds")
+
+
+def _next_extremal(attempt: Attempt, verdict: Verdict, rounding: float) -> Extremal | str:
+    """The extremal on the next mesh, or the reason that there is none."""
+    limited = attempt.using(max_iterations=min(attempt.settings.max_iterations, 300))
+    # Misread arcs can make the pinned problem infeasible; a mesh that assumes nothing of them cannot.
+    for movable in (True, False):
+        mesh = next_mesh(verdict, SCHEME, movable)
+        if len(mesh) > max(_MOST_INTERVALS, 4 * len(mesh.stops)):
+            return f"it would need more than {len(mesh) - 1} intervals"
+        source = verdict.extremal if movable else verdict.extremal.as_start()
+        if extremal := collocate(limited, mesh, source, rounding):
+            return extremal
+    return f"the solver did not converge on a finer mesh ({attempt.effort.status})"

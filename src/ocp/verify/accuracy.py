@@ -1,0 +1,68 @@
+"""Does the extremal solve the differential equations? An estimate from its residuals, and its replay."""
+
+import numpy as np
+
+from ocp.problem import Array, Piecewise
+from ocp.verify.check import Finding
+from ocp.verify.evidence import Evidence
+from ocp.verify.replay import Playback
+
+
+def accuracy_findings(evidence: Evidence, playback: Playback, limit: float) -> dict[str, Finding]:
+    extremal, scales = evidence.extremal, evidence.scales
+    drift, quadrature = _local_errors(evidence)
+    by_state = (drift / scales.state).max(axis=(1, 2))
+    estimate = np.maximum(by_state, quadrature)
+    # An error matters later in proportion to the state it hits, and to the state's worth.
+    relative = (drift / scales.local(evidence.samples.x).max(axis=1, keepdims=True)).max(axis=(1, 2))
+    blame = np.maximum(relative, quadrature)
+
+    states = np.abs(playback.states - extremal.state.sample(evidence.fractions)) / scales.state
+    findings = {
+        "error_estimate": Finding.of(
+            estimate.max(),
+            limit,
+            "largest local error of a state or an integral, from the residuals",
+            estimate,
+        ),
+        "replay_objective": Finding.of(
+            abs(playback.cost - extremal.cost) / scales.cost,
+            limit,
+            "replayed against reported objective",
+            blame,
+        ),
+        "replay_states": Finding.of(states.max(), limit, "replayed against reported states, between nodes too", blame),
+        "replay_constraints": Finding.not_applicable("there are no constraints or state bounds"),
+    }
+    if worst := playback.worst:
+        breaches = _breaches(evidence)
+        note = "largest miss of a constraint or state bound in the replay" + (f": {worst.text}" if worst.miss else "")
+        # If the reported path itself breaks a constraint between nodes, that is where the mesh is short.
+        findings["replay_constraints"] = Finding.of(
+            worst.miss, limit, note, breaches if breaches.max() > limit / 2 else blame
+        )
+    return findings
+
+
+def _local_errors(evidence: Evidence) -> tuple[Array, Array]:
+    """Each state's error since the start of its interval; and each interval's relative error in the integrals."""
+    extremal, samples, count = evidence.extremal, evidence.samples, len(evidence.problem.initial)
+    state, inner = extremal.state, evidence.fractions[1:-1]
+    rates = Piecewise.through(state.breaks, inner, samples.flow[:, 1:-1, :count])
+    reported = state.sample(evidence.fractions)
+    drift = np.abs(rates.antiderivative().sample(evidence.fractions) - (reported - reported[:, :1]))
+    quadrature = np.abs(evidence.integrals(samples.flow[..., count:]) - extremal.quadrature)
+    return drift / evidence.damping[:, None], (quadrature / evidence.scales.of_flow(evidence.problem)[count:]).max(
+        axis=1
+    )
+
+
+def _breaches(evidence: Evidence) -> Array:
+    """The largest relative breach of a state bound or path constraint on each interval of the reported path."""
+    problem, scales, samples = evidence.problem, evidence.scales, evidence.samples
+    x, path = evidence.extremal.state.sample(evidence.fractions), problem.functions.path
+    _, _, left, right = problem.functions.evaluate(x, samples.u, samples.t[..., None], problem.p)
+    values = np.concatenate([x, (left - right)[..., path]], axis=-1)
+    lower, upper = np.hstack([problem.state_bounds, problem.residual_bounds[:, path]])
+    sizes = np.hstack([scales.of_bounds(problem), np.tile(scales.constraint[path], (2, 1))])
+    return np.maximum((lower - values) / sizes[0], (values - upper) / sizes[1]).max(axis=(1, 2), initial=0)

@@ -1,0 +1,157 @@
+"""A schedule as arcs: on a bound, regular interior, singular, or held by a constraint."""
+
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from ocp.verify.contacts import Contact, find_contacts
+from ocp.verify.evidence import Evidence
+from ocp.verify.hamiltonian import Hamiltonian, Samples
+
+BOUNDS = ("min", "max")
+_ON_BOUND = 1e-4  # of the control's size
+_SMEARED = 2  # a switch between two nodes disturbs at most this many intervals
+
+
+@dataclass(frozen=True)
+class Arc:
+    kind: str  # min, max, interior, singular or constrained
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Junction:
+    control: int
+    time: float
+    before: str
+    after: str
+    jump: bool  # of the control; otherwise it only turns a corner
+
+
+@dataclass(frozen=True)
+class _Run:
+    """An arc as the mesh shows it, from interval `first` to `last`."""
+
+    kind: str
+    start: float
+    first: int
+    last: int
+
+
+def find_arcs(evidence: Evidence) -> tuple[list[tuple[Arc, ...]], list[Junction]]:
+    """Each control's arcs, and all their junctions."""
+    dosed = evidence.extremal.mesh.periods is not None
+    contacts = [] if dosed else find_contacts(evidence)
+    arcs, junctions = [], []
+    for j in range(len(evidence.laws)):
+        own = [contact for contact in contacts if contact.controls[j]]
+        runs = _runs(evidence, j, own)
+        if not dosed:
+            runs = _resolve_switches(evidence, j, runs)
+        ends = [*(run.start for run in runs[1:]), evidence.extremal.final_time]
+        times = [0.0]
+        for (left, right), end in zip(pairwise(runs), ends[1:], strict=True):
+            time, jump = (right.start, True) if dosed else _locate(evidence, j, left, right, own)
+            # A better estimate may move a junction, but never past its neighbours.
+            times.append(float(time if times[-1] < time < end else max(right.start, (times[-1] + end) / 2)))
+            junctions.append(Junction(j, times[-1], left.kind, right.kind, jump))
+        spans = pairwise([*times, ends[-1]])
+        arcs.append(tuple(Arc(run.kind, *span) for run, span in zip(runs, spans, strict=True)))
+    return arcs, junctions
+
+
+def _runs(evidence: Evidence, j: int, contacts: list[Contact]) -> list[_Run]:
+    extremal = evidence.extremal
+    control, mesh = extremal.control, extremal.mesh
+    kinds = np.full(len(mesh), "free", dtype=object)
+    for contact in contacts:
+        kinds[contact.intervals] = "constrained"
+    for kind, bound in zip(BOUNDS[::-1], evidence.problem.control_bounds[::-1, j], strict=True):
+        kinds[(np.abs(control.coefficients[..., j] - bound) <= _ON_BOUND * evidence.scales.control[j]).all(axis=1)] = (
+            kind
+        )
+
+    runs = []
+    for kind, group in groupby(np.flatnonzero(~mesh.collapsed(control.breaks)).tolist(), kinds.__getitem__):
+        members = list(group)
+        if kind == "free":
+            kind = "interior" if mesh.periods is not None or _regular(evidence, j, members) else "singular"
+        runs.append(_Run(kind, float(control.breaks[members[0]]), members[0], members[-1]))
+    return runs
+
+
+def _regular(evidence: Evidence, j: int, intervals: list[int]) -> bool:
+    """Whether H curves in the control there, so that dH/du = 0 determines it."""
+    curvature = np.abs(evidence.samples.by_uu[intervals, 1:-1, j, j]) * evidence.scales.control[j] ** 2
+    if evidence.laws[j].sign_rule or np.median(curvature) < 1e-9 * np.median(evidence.samples.size[intervals]):
+        return False
+    # Where H is concave the control jumps from bound to bound, and a short stretch between is only that jump.
+    return len(intervals) > _SMEARED or bool(np.median(evidence.samples.by_uu[intervals, 1:-1, j, j]) > 0)
+
+
+def _resolve_switches(evidence: Evidence, j: int, runs: list[_Run]) -> list[_Run]:
+    """Replace what is too short to be a singular arc by the switches that give the same dose."""
+    resolved: list[_Run] = []
+    for left, run, right in zip([None, *runs[:-1]], runs, [*runs[1:], None], strict=True):
+        pieces = [run]
+        if run.kind == "singular" and run.last - run.first < _SMEARED and (left or right):
+            pieces = _switches(evidence, j, left, run, right)
+        for piece in pieces:
+            if resolved and resolved[-1].kind == piece.kind:
+                resolved[-1] = _Run(piece.kind, resolved[-1].start, resolved[-1].first, piece.last)
+            else:
+                resolved.append(piece)
+    return resolved
+
+
+def _switches(evidence: Evidence, j: int, left: _Run | None, run: _Run, right: _Run | None) -> list[_Run]:
+    control, span = evidence.extremal.control, slice(run.first, run.last + 1)
+    width = float(control.widths[span].sum())
+    mean = control.integrals()[span, j].sum() / width
+    neighbours = [neighbour for neighbour in (left, right) if neighbour]
+    levels = [control.coefficients[n.last if n is left else n.first, :, j].mean() for n in neighbours]
+
+    def piece(kind: str, share: float) -> _Run:
+        return _Run(kind, run.start + share * width, run.first, run.last)
+
+    if left and right and left.kind != right.kind and min(levels) < mean < max(levels):
+        return [piece(left.kind, 0), piece(right.kind, (mean - levels[1]) / (levels[0] - levels[1]))]
+
+    # Otherwise it is a short pulse to a bound, centred where the dose is.
+    level = np.mean(levels)
+    side = int(mean > level)
+    share = float(np.clip((mean - level) / (evidence.problem.control_bounds[side, j] - level), 0, 1))
+    if not share > 1e-3:
+        return [piece(neighbours[0].kind, 0)]
+    dose = evidence.weights[span] * np.abs(evidence.samples.u[span, :, j] - level)
+    centre = ((dose * evidence.samples.t[span]).sum() / dose.sum() - run.start) / width
+    begin = 0.0 if not left else 1 - share if not right else float(np.clip(centre - share / 2, 0, 1 - share))
+    before = [piece(left.kind, 0)] if left else []
+    return [*before, piece(BOUNDS[side], begin), *([piece(right.kind, begin + share)] if right else [])]
+
+
+def _locate(evidence: Evidence, j: int, left: _Run, right: _Run, contacts: list[Contact]) -> tuple[float, bool]:
+    """The junction's time, and whether the control jumps there."""
+    kinds = {left.kind, right.kind}
+    if "constrained" in kinds and not evidence.laws[j].sign_rule:
+        edges = [contact.junctions[left.kind == "constrained"] for contact in contacts]
+        return min(edges, key=lambda time: abs(time - right.start)), False
+    if "interior" not in kinds or "singular" in kinds:
+        return right.start, True
+
+    # A regular arc leaves a bound where dH/du, taken on that bound, changes sign.
+    problem, extremal = evidence.problem, evidence.extremal
+    bound = problem.control_bounds[int("max" in kinds), j]
+    breaks = extremal.state.breaks
+    times = np.linspace(breaks[max(left.last - 1, left.first)], breaks[min(right.first + 1, right.last) + 1], 65)
+    samples = Samples.at(problem, extremal, times)
+    on_bound = np.where(np.arange(len(evidence.laws)) == j, bound, samples.u)
+    slopes = Hamiltonian.of(problem.functions).slopes(samples.x, on_bound, *samples.arguments)
+    slope, curvature = slopes[0][:, j], slopes[1][:, j]
+    crossings = np.flatnonzero((slope[:-1] * slope[1:] <= 0) & (slope[:-1] != slope[1:]) & (curvature[1:] > 0))
+    if len(crossings) == 0:
+        return right.start, evidence.laws[j].form == "general"
+    roots = times[crossings] + (times[1] - times[0]) * slope[crossings] / (slope[crossings] - slope[crossings + 1])
+    return float(roots[np.argmin(np.abs(roots - right.start))]), False

@@ -1,0 +1,78 @@
+"""An extremal evaluated between its collocation points, where the NLP enforced nothing."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ocp.collocation import Extremal
+from ocp.problem import Array, Problem, Scales
+from ocp.verify.hamiltonian import Hamiltonian, Samples
+from ocp.verify.law import Law, find_laws
+
+
+@cache
+def gauss_with_ends(count: int) -> tuple[Array, Array]:
+    """Gauss's points and weights on [0, 1], between the two ends, which have no weight."""
+    # Golub and Welsch: the points are the eigenvalues of the Legendre polynomials' recurrence.
+    k = np.arange(1, count)
+    points, vectors = np.linalg.eigh(np.diag(k / np.sqrt(4 * k**2 - 1), -1))
+    return np.concatenate([[0], (points + 1) / 2, [1]]), np.pad(vectors[0] ** 2, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Arrays run (interval, fraction or collocation point, component)."""
+
+    problem: Problem
+    extremal: Extremal
+    scales: Scales
+    fractions: Array
+    weights: Array  # of the quadrature over time
+    samples: Samples
+    laws: list[Law]
+    path_residuals: Array  # at the collocation points, like the next two
+    pushes: Array  # path and state-bound multipliers times the constraints' gradients by x
+    control_pushes: Array  # and by u
+
+    @classmethod
+    def of(cls, problem: Problem, extremal: Extremal, scales: Scales) -> "Evidence":
+        points = extremal.mesh.scheme.points
+        fractions, weights = gauss_with_ends(len(points) + 1)
+        samples = Samples.of(problem, extremal, np.arange(len(extremal.mesh))[:, None], fractions)
+        state, control = extremal.state, extremal.control
+        by_x, by_u, residuals = Hamiltonian.of(problem.functions).path_gradients(
+            state.sample(points),
+            control.sample(points),
+            state.times(points)[..., None],
+            extremal.p,
+            extremal.path_masses,
+        )
+        laws = find_laws(problem, samples, scales)
+        pushes = by_x + extremal.bound_masses
+        return cls(
+            problem,
+            extremal,
+            scales,
+            fractions,
+            state.widths[:, None] * weights,
+            samples,
+            laws,
+            residuals,
+            pushes,
+            by_u,
+        )
+
+    def integrals(self, values: Array) -> Array:
+        """Over each interval. The ends are left out: H's derivatives may be infinite there."""
+        return np.einsum("ks,ks...->k...", self.weights[:, 1:-1], values[:, 1:-1])
+
+    @property
+    def hamiltonian_size(self) -> float:
+        """The mean size of H's terms, or if they all but vanish, a small part of the cost per unit of time."""
+        return float(max(self.integrals(self.samples.size).sum(), 1e-3 * self.scales.cost) / self.extremal.final_time)
+
+    @property
+    def damping(self) -> Array:
+        """A state that relaxes within an interval forgets a residual instead of adding it up."""
+        return 1 + self.integrals(self.samples.decay) / len(self.extremal.mesh.scheme.points)

@@ -1,0 +1,145 @@
+"""Pontryagin's necessary conditions, measured on an extremal.
+
+An error of size e in the controls or costates changes the cost by about e squared. So conditions that are
+linear in those errors are held to the root of the accuracy, and the loss of cost to the accuracy itself.
+"""
+
+import numpy as np
+
+from ocp.problem import Array
+from ocp.verify.arcs import Arc
+from ocp.verify.check import Finding
+from ocp.verify.evidence import Evidence
+from ocp.verify.hamiltonian import Hamiltonian
+from ocp.verify.law import box, joint_gain, minimise
+
+_DOSED = "the controls are constant on each dosing period"
+
+
+def pontryagin_findings(evidence: Evidence, arcs: list[tuple[Arc, ...]], accuracy: float) -> dict[str, Finding]:
+    limit = accuracy**0.5
+    jumps, by_time = _end_conditions(evidence)
+    dosed = evidence.extremal.mesh.periods is not None
+    findings = {
+        "adjoint": _adjoint(evidence, jumps, limit),
+        "transversality": _transversality(evidence, jumps[-1], limit),
+        "hamiltonian_constant": Finding.not_applicable(_DOSED) if dosed else _constant(evidence, limit),
+        "hamiltonian_end": _end_value(evidence, by_time, limit),
+        "minimum_principle": Finding.not_applicable(_DOSED) if dosed else _minimum(evidence, accuracy),
+        "legendre": Finding.not_applicable(_DOSED) if dosed else _legendre(evidence, arcs, limit),
+    }
+    return findings | ({"period_stationarity": _periods(evidence, limit)} if dosed else {})
+
+
+def _end_conditions(evidence: Evidence) -> tuple[Array, float]:
+    """By how much the costate must fall after each interval, and the end terms' derivative by T."""
+    problem, extremal = evidence.problem, evidence.extremal
+    functions, mesh = problem.functions, extremal.mesh
+    places = np.append(len(mesh), mesh.timed)
+    weights = np.zeros((len(places), 1 + len(functions.final) + len(functions.timed)))
+    weights[0, : 1 + len(functions.final)] = np.append(1, extremal.multipliers[functions.final])
+    weights[1:, 1 + len(functions.final) :] = np.diag(extremal.multipliers[functions.timed])
+    x, t = extremal.state.coefficients[places - 1, -1], extremal.state.breaks[places, None]
+    by_x, by_t = Hamiltonian.of(functions).end_gradients(x, t, extremal.p, weights)
+    jumps = np.zeros((len(mesh), len(problem.initial)))
+    np.add.at(jumps, places - 1, by_x)
+    return jumps, float(by_t[0, 0])
+
+
+def _costate_sizes(evidence: Evidence) -> Array:
+    """Each costate's largest value; but one that prices its whole state at next to nothing is noise."""
+    scales = evidence.scales
+    return np.maximum(np.abs(evidence.samples.costate).max(axis=(0, 1)), 1e-3 * scales.cost / scales.state)
+
+
+def _adjoint(evidence: Evidence, jumps: Array, limit: float) -> Finding:
+    starts = evidence.samples.costate[:, 0]
+    fall = -np.diff(starts, axis=0, append=0)
+    residuals = fall - evidence.integrals(evidence.samples.by_x) - evidence.pushes.sum(axis=1) - jumps
+    relative = np.abs(residuals) / evidence.damping / _costate_sizes(evidence)
+    return Finding.of(
+        relative.sum(axis=0).max(), limit, "summed residual of the adjoint equations", relative.max(axis=1)
+    )
+
+
+def _transversality(evidence: Evidence, wanted: Array, limit: float) -> Finding:
+    # Of a path multiplier's mass at T, any share may be a jump of the costate, the rest a density.
+    difference, push = evidence.samples.costate[-1, -1] - wanted, evidence.pushes[-1, -1]
+    residual = difference - np.clip(difference, np.minimum(push, 0), np.maximum(push, 0))
+    value = (np.abs(residual) / _costate_sizes(evidence)).max()
+    return Finding.of(value, limit, "final costates against the terminal cost and constraints", _last(evidence))
+
+
+def _constant(evidence: Evidence, limit: float) -> Finding:
+    if evidence.problem.functions.uses_time:
+        return Finding.not_applicable("the problem depends on t")
+    # H may jump at a timed constraint, so each stretch between them has its own level.
+    stretch = np.searchsorted(np.sort(evidence.extremal.mesh.timed), np.arange(len(evidence.weights)), "right")
+    h = evidence.samples.hamiltonian
+    levels = np.bincount(stretch, evidence.integrals(h)) / np.bincount(stretch, evidence.weights.sum(axis=1))
+    deviation = evidence.integrals(np.abs(h - levels[stretch, None]))
+    value = deviation.sum() / evidence.extremal.final_time / evidence.hamiltonian_size
+    spread = evidence.integrals(np.abs(h - h.mean(axis=1, keepdims=True)))
+    return Finding.of(value, limit, "mean deviation of H from a constant", spread)
+
+
+def _end_value(evidence: Evidence, by_time: float, limit: float) -> Finding:
+    problem, extremal, h = evidence.problem, evidence.extremal, evidence.samples.hamiltonian
+    if not problem.free_time:
+        return Finding.not_applicable("the final time is fixed")
+    # Dosing blocks stretch with T, so the jumps of H between them count as well.
+    moving = extremal.mesh.blend[1:-1, -1] if extremal.mesh.periods is not None else np.zeros(len(h) - 1)
+    slope = h[-1, -1] + by_time + moving @ (h[:-1, -1] - h[1:, 0])
+    # On a limit of the horizon, the cost may fall outward.
+    shortest, longest = np.isclose(extremal.final_time, problem.horizon, rtol=1e-6, atol=0)
+    residual = max(0 if shortest else slope, 0 if longest else -slope) if np.isfinite(slope) else np.inf
+    size = max(evidence.hamiltonian_size, evidence.samples.size[-1, -1])
+    blame = np.maximum(_last(evidence), np.append(moving, 0))
+    return Finding.of(residual / size, limit, "H at the final time against the free-time condition", blame)
+
+
+def _minimum(evidence: Evidence, limit: float) -> Finding:
+    problem, samples, scales = evidence.problem, evidence.samples, evidence.scales
+    gain = np.sum([minimise(problem, samples, law, j, scales).gain for j, law in enumerate(evidence.laws)], axis=0)
+    if Hamiltonian.of(problem.functions).coupled:
+        gain = np.maximum(gain, joint_gain(problem, samples, scales))
+    losses = evidence.integrals(gain) / scales.cost
+    return Finding.of(losses.sum(), limit, "H above its minimum over the controls, integrated, over the cost", losses)
+
+
+def _legendre(evidence: Evidence, arcs: list[tuple[Arc, ...]], limit: float) -> Finding:
+    t = evidence.samples.t[:, 1:-1]
+    inside = np.zeros((*t.shape, len(arcs)), dtype=bool)
+    for j, own in enumerate(arcs):
+        for arc in own:
+            inside[..., j] |= (arc.kind == "interior") & (t > arc.start) & (t < arc.end)
+    if not inside.any():
+        return Finding.not_applicable("there is no regular interior arc")
+    sizes = evidence.scales.control
+    block = np.where(inside[..., None] & inside[..., None, :], evidence.samples.by_uu[:, 1:-1], 0) * np.outer(
+        sizes, sizes
+    )
+    coupled = Hamiltonian.of(evidence.problem.functions).coupled and np.isfinite(block).all()
+    curvatures = np.linalg.eigvalsh(block) if coupled else np.diagonal(block, axis1=-2, axis2=-1)
+    concavity = np.maximum(-curvatures, 0).max(axis=(1, 2)) / evidence.hamiltonian_size
+    return Finding.of(concavity.max(), limit, "largest negative curvature of H on interior arcs", concavity)
+
+
+def _periods(evidence: Evidence, limit: float) -> Finding:
+    """Over a period, the integral of dH/du must vanish, or push the dose against its bound."""
+    periods, samples = evidence.extremal.mesh.periods, evidence.samples
+    assert periods is not None
+    firsts = np.flatnonzero(np.diff(periods, prepend=-1))
+    # by_u holds the path multipliers as a density; their masses are exact, so those replace it.
+    x, u, (t, p, weights, eta) = samples.x, samples.u, samples.arguments
+    by_u = Hamiltonian.of(evidence.problem.functions).slopes(x, u, t, p, weights, 0 * eta)[0]
+    slopes = np.add.reduceat(evidence.integrals(by_u) + evidence.control_pushes.sum(axis=1), firsts)
+    lower, upper = ((bound - u)[firsts, 0] for bound in box(evidence.problem, samples, evidence.scales))
+    gains = np.maximum(-slopes * lower, -slopes * upper).sum(axis=1) / evidence.scales.cost
+    return Finding.of(
+        gains.sum(), limit, "first-order gain from changing any period's dose, over the cost", gains[periods]
+    )
+
+
+def _last(evidence: Evidence) -> Array:
+    return (np.arange(len(evidence.weights)) == len(evidence.weights) - 1).astype(float)
