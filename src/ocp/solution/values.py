@@ -1,4 +1,4 @@
-"""What a solve returns: plain, frozen values."""
+"""The frozen values that a solve returns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -70,4 +70,5 @@ class Solution:
     swarm: SwarmRecord | None = None
     timings: Mapping[str, float] = field(default_factory=dict)  # seconds by stage
     log: str = field(default="", repr=False)  # the NLP solver's own output
-    _extremal: Extremal | None = field(default=None, repr=False)  # what a related solve starts from
+    # What a related solve starts from; with dosing, the optimum without it follows.
+    _extremals: tuple[Extremal, ...] = field(default=(), repr=False)

@@ -1,0 +1,85 @@
+"""Controls that are constant on each dosing period: how many periods, and what they cost over no such limit."""
+
+import math
+from dataclasses import replace
+
+from ocp.case import InputError
+from ocp.pipeline.stages import solve_problem
+from ocp.problem import Problem, Schedule
+from ocp.search import Journal
+from ocp.solution import Solution
+from ocp.solution.answer import horizon_warnings
+from ocp.verify import DEFAULT_ACCURACY
+
+_GIVE_UP = 3  # counts of periods in a row that are infeasible, before the longest horizon has the last word
+
+
+def solve_dosed(problem: Problem, journal: Journal, start: Solution | Schedule | None, compare: bool) -> Solution:
+    counts = _counts(problem)
+    solver = replace(problem.case.solver, accuracy=problem.case.solver.accuracy or DEFAULT_ACCURACY)
+    undosed = replace(problem, case=replace(problem.case, dosing=None, solver=solver), period=None)
+
+    free = None
+    if compare or start is None:
+        earlier = start
+        if isinstance(start, Solution):
+            earlier = replace(start, case=undosed.case, _extremals=start._extremals[-1:])
+        free = solve_problem(undosed, journal, earlier)
+        journal.flights.clear()  # the swarm that is reported is the one that searched for doses
+    hints = [free._extremals[0].control] if free and free.status.solved else []
+
+    if counts is None:
+        dosed = solve_problem(problem, journal, start, hints)
+    else:
+        near = (free.final_time if free else None) or (start.final_time if start else None) or problem.horizon[1]
+        dosed = _best_count(problem, journal, start, hints, counts, near)
+    if not (dosed.objective is not None and free and compare):
+        return dosed
+
+    # Doses are one of the schedules that the free problem may choose: if they beat it, its search fell short.
+    if free.objective is None or problem.sign * (free.objective - dosed.objective) > 1e-5 * abs(dosed.objective):
+        free = solve_problem(undosed, journal, dosed._extremals[0].control)
+    return replace(dosed, continuous_objective=free.objective, _extremals=dosed._extremals + free._extremals)
+
+
+def _counts(problem: Problem) -> range | None:
+    """The whole numbers of periods that a free horizon allows."""
+    if problem.period is None or not problem.free_time:
+        return None
+    shortest, longest = (time / problem.period for time in problem.horizon)
+    counts = range(max(1, math.ceil(shortest - 1e-9)), math.floor(longest + 1e-9) + 1)
+    if not counts:
+        cause = f"no whole number of periods of {problem.period:g} fits the horizon. Widen the horizon, or fix it."
+        raise InputError(cause, ("dosing", "every"), problem.case.name)
+    return counts
+
+
+def _best_count(
+    problem: Problem,
+    journal: Journal,
+    start: Solution | Schedule | None,
+    hints: list[Schedule],
+    counts: range,
+    near: float,
+) -> Solution:
+    """Walk both ways from the count next to the time `near`, for as long as the cost falls."""
+    period = problem.period
+    assert period is not None
+    solutions: dict[int, Solution] = {}
+
+    def cost(count: int) -> float:
+        if count not in solutions:
+            fixed = replace(problem, horizon=(count * period, count * period))
+            solutions[count] = solve_problem(fixed, journal, start, hints)
+        objective = solutions[count].objective
+        return math.inf if objective is None else problem.sign * objective
+
+    first = min(max(math.ceil(near / period - 1e-6), counts[0]), counts[-1])
+    tries = [*range(first, min(first + _GIVE_UP, counts[-1])), counts[-1], max(first - 1, counts[0])]
+    best = next((count for count in tries if cost(count) < math.inf), counts[-1])
+    for step in (-1, 1):
+        while best + step in counts and cost(best + step) < cost(best) - 1e-7 * abs(cost(best)):
+            best += step
+    solution = solutions[best]
+    limits = horizon_warnings(problem, best * period, period) if solution.status.solved else ()
+    return replace(solution, warnings=(*solution.warnings, *limits))

@@ -1,0 +1,52 @@
+"""One problem through every stage."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ocp.problem import Problem, Schedule
+from ocp.refinement import Refined, refine
+from ocp.search import (
+    Failure,
+    Found,
+    Journal,
+    from_neighbour,
+    from_schedule,
+    from_scratch,
+    undefined_at_start,
+)
+from ocp.solution import Solution, Status
+from ocp.solution.answer import answer
+from ocp.verify import DEFAULT_ACCURACY, verify
+
+
+def solve_problem(
+    problem: Problem, journal: Journal, start: Solution | Schedule | None, hints: Sequence[Schedule] = ()
+) -> Solution:
+    """`hints` are polished beside the swarm's schedules, if it comes to a search."""
+    case = problem.case
+
+    found = undefined_at_start(problem) or _from_start(problem, journal, start) or from_scratch(problem, journal, hints)
+    if isinstance(found, Failure):
+        return Solution(
+            case, Status.INFEASIBLE if found.infeasible else Status.FAILED, found.message, found.solver_status
+        )
+
+    accuracy = case.solver.accuracy or DEFAULT_ACCURACY
+    with journal.timing("checks"):
+        refined = Refined(verify(problem, found.extremal, found.attempt.typical, accuracy), "")
+
+    # Doses are only worth giving if the states under them are accurate, so dosing always refines.
+    if case.solver.accuracy is not None or case.dosing is not None:
+        with journal.timing("refinement"):
+            refined = refine(found.attempt, refined.verdict, accuracy, journal.progress)
+
+    solution = answer(refined, found.rivals)
+    return replace(solution, warnings=(*found.warnings, *solution.warnings))
+
+
+def _from_start(problem: Problem, journal: Journal, start: Solution | Schedule | None) -> Found | None:
+    if isinstance(start, Schedule):
+        return from_schedule(problem, journal, start)
+    if start is not None and start._extremals:
+        return from_neighbour(problem, journal, start.case, start._extremals[0])
+    return None

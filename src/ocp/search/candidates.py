@@ -1,0 +1,56 @@
+"""Local optima, ranked by what their schedules cost in the differential equations."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.collocation import Attempt, Extremal, Mesh, collocate, radau
+from ocp.swarm import Start
+from ocp.verify import play
+
+# Starts are polished on a coarse Radau mesh: it costs no more than trapezoids, and stiffness cannot upset it.
+SCOUT = radau(3)
+SCOUT_INTERVALS = 24
+SCOUT_ROUNDING = 1e-2
+_SCOUT_ITERATIONS = 200
+
+
+@dataclass(frozen=True)
+class Candidate:
+    extremal: Extremal
+    merit: float  # the replayed cost, plus what it would cost to mend the replay's misses
+
+    @classmethod
+    def of(cls, attempt: Attempt, extremal: Extremal) -> "Candidate":
+        playback = play(attempt.problem, extremal.control, np.array([0.0, 1.0]), extremal.scales, 1e-7)
+        # Multipliers price a miss to first order, which holds only while the miss is small.
+        prices = extremal.multipliers * playback.residuals
+        small = np.array([margin.miss < 0.1 for margin in playback.margins[: len(prices)]], dtype=bool)
+        merit = playback.cost + np.where(small, prices, np.abs(prices)).sum()
+        return cls(extremal, float(merit) if np.isfinite(merit) else np.inf)
+
+    def resembles(self, other: "Candidate") -> bool:
+        """Whether they are one optimum, give or take what a coarse mesh does to it."""
+        mine, theirs, scales = self.extremal, other.extremal, self.extremal.scales
+        gap = min(abs(mine.cost - theirs.cost), abs(self.merit - other.merit)) / scales.cost
+        shares = (np.arange(200) + 0.5) / 200
+        apart = np.abs(mine.control(shares * mine.final_time) - theirs.control(shares * theirs.final_time))
+        alike = (apart.mean(axis=0) / np.maximum(scales.control, theirs.scales.control)).max() < 0.05
+        return bool(gap < 1e-5 or (gap < 2e-3 and alike))
+
+
+def polish(attempt: Attempt, start: Start, intervals: int = SCOUT_INTERVALS) -> Candidate | None:
+    mesh = Mesh.uniform(attempt.problem, SCOUT, start.control.final_time, intervals, 1)
+    limited = attempt.using(nlp="ipopt", max_iterations=min(attempt.settings.max_iterations, _SCOUT_ITERATIONS))
+    extremal = collocate(limited, mesh, start, SCOUT_ROUNDING)
+    return Candidate.of(attempt, extremal) if extremal else None
+
+
+def distinct(candidates: Iterable[Candidate]) -> list[Candidate]:
+    """Best first, each optimum once."""
+    kept: list[Candidate] = []
+    for candidate in sorted(candidates, key=lambda candidate: (candidate.merit, candidate.extremal.cost)):
+        if not any(candidate.resembles(other) for other in kept):
+            kept.append(candidate)
+    return kept

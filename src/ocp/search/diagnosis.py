@@ -1,0 +1,120 @@
+"""When no start converges: one more try by way of the nearest miss, and else the reason in the model's terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.case import Constraint, Name, Number, values
+from ocp.collocation import Attempt, Mesh, nearest_feasible
+from ocp.problem import Problem
+from ocp.search.candidates import SCOUT, SCOUT_INTERVALS, SCOUT_ROUNDING, Candidate, polish
+from ocp.search.undefined import undefined_along, undefined_term
+from ocp.swarm import Start, survey
+from ocp.verify import Margin, play
+
+_FINER = 4 * SCOUT_INTERVALS
+_STARTS = 4
+_MET = 1e-3  # a relative miss that a finer mesh may well remove
+_MEND = "Give the states bounds that keep it defined, or change the term."
+
+
+@dataclass(frozen=True)
+class Failure:
+    infeasible: bool
+    message: str
+    solver_status: str = ""
+
+
+def undefined_at_start(problem: Problem) -> Failure | None:
+    """No search can help a model that has no value at its initial state, whatever the controls."""
+    lower, upper = problem.search_box()
+    trials = lower + np.array([[0.5], [0.27], [0.0], [1.0]]) * (upper - lower)
+    rates = problem.functions.evaluate(problem.initial, trials, np.zeros(1), problem.p)[0]
+    if np.isfinite(rates[:, : len(problem.initial)]).all(axis=1).any():
+        return None
+    return Failure(
+        False,
+        f"{undefined_term(problem, problem.initial, trials[0], 0)}\nChange the initial values or the term.",
+    )
+
+
+def diagnose(attempt: Attempt, starts: Sequence[Start]) -> Candidate | Failure:
+    status, problem = attempt.effort.status, attempt.problem
+    nearest = _nearest(attempt, starts) or _nearest(_without_state_bounds(attempt), starts)
+    if nearest is not None:
+        start, margin = nearest
+        if candidate := polish(attempt, start, _FINER):
+            return candidate
+        if margin and _MET < margin.miss < np.inf:
+            return Failure(True, _nearest_miss(problem, margin), status)
+    for start in starts[:_STARTS]:
+        if candidate := polish(attempt, start, _FINER):
+            return candidate
+
+    if nearest is not None and (margin := nearest[1]) and 1e-6 < margin.miss < np.inf and "Infeasible" in status:
+        return Failure(True, _nearest_miss(problem, margin), status)
+    for start in starts[:_STARTS]:
+        times = start.state.breaks
+        if found := undefined_along(problem, start.state(times), start.control(times), times):
+            return Failure(False, f"{found}\n{_MEND}", status)
+    return Failure(False, _solver_trouble(problem, status), status)
+
+
+def _nearest(attempt: Attempt, starts: Sequence[Start]) -> tuple[Start, Margin | None] | None:
+    """The trajectory that misses the constraints least, and its worst miss in the differential equations."""
+    problem, found = attempt.problem, []
+    limited = attempt.using(nlp="ipopt", max_iterations=min(attempt.settings.max_iterations, 300))
+    for start in starts[:_STARTS] if problem.case.constraints else ():
+        mesh = Mesh.uniform(problem, SCOUT, start.control.final_time, _FINER // 2, 1)
+        if nearest := nearest_feasible(limited, mesh, start, SCOUT_ROUNDING / 10):
+            playback = play(problem, nearest.control, np.linspace(0, 1, 5), attempt.scales(nearest), 1e-9)
+            found.append((sum(margin.miss for margin in playback.margins), nearest, playback.worst))
+    return min(found, key=lambda entry: entry[0])[1:] if found else None
+
+
+def _without_state_bounds(attempt: Attempt) -> Attempt:
+    """The states' bounds as path constraints, which may be missed: they too can be what is infeasible."""
+    problem = attempt.problem
+    case = problem.case
+    paths = [
+        Constraint("path", Name(state.name), relation, Number(bound), f"{state.name} {relation} {bound:g}")  # type: ignore[arg-type]
+        for relation, bounds in zip((">=", "<="), problem.state_bounds.tolist(), strict=True)
+        for state, bound in zip(case.states, bounds, strict=True)
+        if np.isfinite(bound)
+    ]
+    free = tuple(replace(state, min=Number(-np.inf), max=Number(np.inf)) for state in case.states)
+    # With no bounds to free, there is nothing new to try.
+    case = replace(case, states=free, constraints=(*case.constraints, *paths) if paths else ())
+    freed = Problem.of(case, replace(values(case), horizon=problem.horizon))
+    return replace(attempt, problem=freed, typical=survey(freed).typical)
+
+
+def _nearest_miss(problem: Problem, margin: Margin) -> str:
+    unit, longest = problem.case.time_unit, problem.horizon[1]
+    span = (
+        f"{longest:g} {unit}{'s' * (longest != 1 and len(unit) > 3 and unit[-1] != 's')}"
+        if unit
+        else f"T = {longest:g}"
+    )
+    extreme = "lowest" if margin.value > margin.target else "highest"
+    return (
+        f"No schedule was found that meets {margin.text}: the {extreme} {margin.quantity} found within {span} "
+        f"is {margin.shown}; the target is {margin.target:.7g}.\n"
+        "Relax the constraint, lengthen the horizon, or widen the control bounds."
+    )
+
+
+def _solver_trouble(problem: Problem, status: str) -> str:
+    widths = np.diff(problem.control_bounds, axis=0)[0]
+    unbounded = [control.name for control, width in zip(problem.case.controls, widths, strict=True) if np.isinf(width)]
+    if status == "Maximum_Iterations_Exceeded" and problem.case.solver.max_iterations < 200:
+        remedy = "Raise solver.max_iterations."
+    elif unbounded:
+        remedy = (
+            f"The control {unbounded[0]} lacks a bound, and the cost may keep falling as it grows: "
+            "give it a min and a max, or a cost that rises faster than its benefit."
+        )
+    else:
+        remedy = "Look for a state that grows without limit, or a term whose slope is infinite, such as sqrt(x) at 0."
+    return f"The solver did not converge from any start ({status}); solver.log has its output.\n{remedy}"

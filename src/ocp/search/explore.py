@@ -1,0 +1,72 @@
+"""The search over starts: little where all agree, more where they differ. It proves no optimum global."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ocp.collocation import Attempt
+from ocp.problem import Schedule
+from ocp.search.candidates import Candidate, distinct, polish
+from ocp.search.journal import Journal
+from ocp.swarm import Start, fly, simulate
+
+_MOST_ROUNDS = 12
+_PATIENCE = 4  # rounds without a better optimum, at most
+_HOPS = 6
+_MOST_WORK = 3_000_000  # iterations times variables, about a quarter of a minute
+
+
+class Search:
+    def __init__(self, attempt: Attempt, journal: Journal) -> None:
+        self._attempt, self._journal = attempt, journal
+        self._rng = np.random.default_rng(attempt.problem.case.qpso.seed)
+        self.starts: list[Start] = []  # all that were tried
+        self.optima: list[Candidate] = []
+
+    def fly(self) -> list[Start]:
+        """One flight of the swarm: its best schedule, simulated, then its rivals."""
+        problem, typical = self._attempt.problem, self._attempt.typical
+        with self._journal.timing("swarm"):
+            flight = fly(problem, typical, self._rng, self._journal.progress)
+            self._journal.flights.append(flight)
+            return [simulate(problem, schedule, typical) for schedule in (flight.best, *flight.rivals)]
+
+    def explore(self, starts: Sequence[Start]) -> list[Candidate]:
+        """The distinct optima, best first. Unless `starts` all lead to one, more are drawn."""
+        budget = self._attempt.effort.work + _MOST_WORK
+        converged = self._polish(starts)
+        if not self._attempt.problem.case.qpso.enabled or (converged >= 2 and len(self.optima) == 1):
+            return self.optima
+        idle = 0
+        for _ in range(_MOST_ROUNDS):
+            leader = self.optima[:1]
+            self._polish([*self.fly(), *(self._hop(leader[0]) for _ in range(_HOPS if leader else 0))])
+            improved = self.optima and not (leader and self.optima[0].resembles(leader[0]))
+            idle = 0 if improved else idle + 1
+            if idle >= np.clip(len(self.optima) - 1, 1, _PATIENCE) or self._attempt.effort.work > budget:
+                break
+        return self.optima
+
+    def _polish(self, starts: Sequence[Start]) -> int:
+        found = []
+        for start in starts:
+            self._journal.progress("polishing", len(self.starts), None)
+            self.starts.append(start)
+            with self._journal.timing("collocation"):
+                if candidate := polish(self._attempt, start):
+                    found.append(candidate)
+        self.optima = distinct([*self.optima, *found])
+        return len(found)
+
+    def _hop(self, leader: Candidate) -> Start:
+        """The best schedule so far with one stretch of it replaced, to reach the optima next to it."""
+        control, rng = leader.extremal.control, self._rng
+        count = len(control.coefficients)
+        length = int(rng.integers(1, max(2, count // 4) + 1))
+        first = int(rng.integers(1 - length, count))
+        lower, upper = self._attempt.problem.search_box()
+        coefficients = control.coefficients.copy()
+        coefficients[max(first, 0) : first + length] = lower + (upper - lower) * np.clip(
+            rng.uniform(-0.3, 1.3, len(lower)), 0, 1
+        )
+        return simulate(self._attempt.problem, Schedule(control.breaks, coefficients), self._attempt.typical)

@@ -1,0 +1,26 @@
+"""The solve on the mesh that the case asks for."""
+
+from ocp.collocation import TRAPEZOIDAL, Attempt, Extremal, Mesh, collocate
+from ocp.refinement import FIRST_ROUNDING, SCHEME
+from ocp.search.candidates import SCOUT, SCOUT_INTERVALS, SCOUT_ROUNDING
+from ocp.swarm import Start
+
+_COLD_INTERVALS = 250  # a finer mesh is reached by way of coarser ones
+
+
+def first_stage(attempt: Attempt, source: Start | Extremal) -> Extremal | None:
+    problem, settings = attempt.problem, attempt.settings
+    # Doses are few, so trapezoids would save nothing, and their error would pass into the doses.
+    dosed = problem.case.dosing is not None
+    scheme = SCHEME if dosed else TRAPEZOIDAL if settings.method == "trapezoidal" else SCOUT
+    count = SCOUT_INTERVALS if dosed else settings.intervals
+    if count > _COLD_INTERVALS:
+        source = first_stage(attempt.using(intervals=max(count // 4, 100)), source) or source
+    mesh = Mesh.uniform(problem, scheme, source.control.final_time, count, 1)
+    if isinstance(source, Start) and problem.functions.kinks.numel():
+        source = collocate(attempt, mesh, source, SCOUT_ROUNDING) or source
+        source = source.as_start() if isinstance(source, Extremal) else source
+    extremal = collocate(attempt, mesh, source, FIRST_ROUNDING)
+    if extremal is None and isinstance(source, Extremal):
+        return collocate(attempt, mesh, source.as_start(), FIRST_ROUNDING)
+    return extremal

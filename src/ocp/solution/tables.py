@@ -1,0 +1,102 @@
+"""An extremal as rows. Straight lines between the trajectory's rows are the schedule."""
+
+import numpy as np
+
+from ocp.problem import Array, Piecewise
+from ocp.solution.values import Table
+from ocp.verify import Verdict
+from ocp.verify.hamiltonian import Samples
+from ocp.verify.law import minimise
+
+_SAG = 2e-5  # of a control's size: how far a straight line between rows may stray from its polynomial
+_SEAM = 1e-3  # a smaller step between two intervals is a seam of the mesh, not a jump
+_FEWEST_ROWS = 200
+_MOST_ROWS = 5000
+
+
+def tables(verdict: Verdict) -> tuple[Table, Table]:
+    """The trajectory and the costates, on the same rows."""
+    evidence, extremal = verdict.evidence, verdict.extremal
+    problem, case = evidence.problem, evidence.problem.case
+    steps = _steps(verdict)
+    intervals = np.repeat(np.arange(len(steps)), np.where(steps > 0, steps + 1, 0))
+    fractions = (np.arange(len(intervals)) - np.searchsorted(intervals, intervals)) / steps[intervals]
+    samples = Samples.of(problem, extremal, intervals, fractions)
+
+    # Chords cut across a curve. Lowering each row by h^2 u'' / 12 gives them the curve's dose again.
+    bends = _bends(extremal.control).within(intervals, fractions) / steps[intervals, None] ** 2
+    on_bound = (samples.u == problem.control_bounds[:, None]).any(axis=0)
+    u = np.where(on_bound, samples.u, np.clip(samples.u - bends / 12, *problem.control_bounds))
+
+    # Where intervals meet there are two rows. Both stay only if something jumps there.
+    after = np.flatnonzero(fractions == 0)[1:]
+    seam = 0 if extremal.mesh.periods is not None else _SEAM
+    jumps = (np.abs(u[after] - u[after - 1]) > seam * evidence.scales.control).any(axis=1)
+    worth = samples.costate * evidence.scales.state
+    jumps |= np.abs(worth[after] - worth[after - 1]).max(axis=1, initial=0) > 0.02 * np.abs(worth).max()
+    after = after[~jumps]
+    between = np.where(on_bound[after - 1], u[after - 1], (u[after - 1] + u[after]) / 2)
+    u[after] = np.where(on_bound[after], u[after], between)
+    kept = np.setdiff1d(np.arange(len(u)), after - 1)
+
+    states = [state.name for state in case.states]
+    trajectory = {"t": samples.t, **dict(zip(states, samples.x.T, strict=True))}
+    costates = {
+        "t": samples.t,
+        **{f"lambda_{x}": column for x, column in zip(states, samples.costate.T, strict=True)},
+    }
+    costates["H"] = samples.hamiltonian
+    for j, control in enumerate(case.controls):
+        trajectory[control.name] = u[:, j]
+        costates |= _control_columns(verdict, samples, j, control.name)
+    return {name: column[kept] for name, column in trajectory.items()}, {
+        name: column[kept] for name, column in costates.items()
+    }
+
+
+def doses(verdict: Verdict) -> Table:
+    periods, control = verdict.extremal.mesh.periods, verdict.extremal.control
+    if periods is None:
+        return {}
+    firsts = np.flatnonzero(np.diff(periods, prepend=-1))
+    edges = np.append(control.breaks[firsts], control.final_time)
+    names = [control.name for control in verdict.evidence.problem.case.controls]
+    return {
+        "start": edges[:-1],
+        "end": edges[1:],
+        **dict(zip(names, control.coefficients[firsts, 0].T, strict=True)),
+    }
+
+
+def _steps(verdict: Verdict) -> Array:
+    """Into how many rows each interval is cut."""
+    control, mesh = verdict.extremal.control, verdict.extremal.mesh
+    if mesh.scheme.continuous:
+        return np.ones(len(mesh), dtype=int)
+    bends = (np.abs(_bends(control).coefficients) / verdict.evidence.scales.control).max(axis=(1, 2))
+    steps = np.maximum(np.sqrt(bends / (8 * _SAG)), _FEWEST_ROWS * control.widths / control.final_time)
+    steps = np.maximum(np.ceil(steps * min(1, _MOST_ROWS / steps.sum())), 3).astype(int)
+    return np.where(control.widths > 0, steps, 0)
+
+
+def _bends(control: Piecewise) -> Piecewise:
+    """The second derivative by the fraction of each interval."""
+    if control.degree < 2:
+        return Piecewise(control.breaks, 0 * control.coefficients)
+    return Piecewise(control.breaks, control.degree * (control.degree - 1) * np.diff(control.coefficients, 2, axis=1))
+
+
+def _control_columns(verdict: Verdict, samples: Samples, j: int, name: str) -> dict[str, Array]:
+    evidence = verdict.evidence
+    law = evidence.laws[j]
+    minimum = minimise(evidence.problem, samples, law, j, evidence.scales)
+    prescribed = minimum.control
+    if law.sign_rule:
+        # Where phi vanishes, at a switch or along an arc, the sign rule says nothing.
+        prescribed = np.where(minimum.gain > 1e-6 * evidence.hamiltonian_size, prescribed, samples.u[:, j])
+        for arc in verdict.arcs[j]:
+            if arc.kind in ("singular", "constrained"):
+                prescribed[(samples.t >= arc.start) & (samples.t <= arc.end)] = np.nan
+    potential = {} if minimum.potential is None else {f"phi_{name}": minimum.potential}
+    slopes = {f"dH_d{name}": samples.by_u[:, j], f"d2H_d{name}2": samples.by_uu[:, j, j]}
+    return slopes | potential | {f"{name}_pmp": prescribed}
