@@ -46,9 +46,7 @@ class Delivery:
         for warning in () if self.quiet else warnings:
             tell(f"Warning: {warning}", "yellow")
 
-    def finish(
-        self, folder: Path, summary: Mapping[str, Any], draw: Callable[[Path, str], list[str]]
-    ) -> None:
+    def finish(self, folder: Path, summary: Mapping[str, Any], draw: Callable[[Path, str], list[str]]) -> None:
         """Print the summary if asked, draw, and print the path. `draw` returns its faults."""
         if self.json:
             say(json_text(summary).rstrip())

@@ -17,9 +17,7 @@ from ocp.output.files import write_file
 def init(
     example: Annotated[
         str,
-        typer.Argument(
-            metavar="EXAMPLE", help="One of `ocp examples`.", autocompletion=options.complete_example
-        ),
+        typer.Argument(metavar="EXAMPLE", help="One of `ocp examples`.", autocompletion=options.complete_example),
     ] = "caseA",
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put it.")] = Path(),
 ) -> None:
@@ -37,9 +35,7 @@ def init(
     # Two examples may share a model, so a file that is already there and the same is no obstacle.
     for path, content in copies.items():
         if path.exists() and path.read_bytes() != content:
-            raise InputError(
-                "this file exists, so nothing was written. Name another folder.", place=str(path)
-            )
+            raise InputError("this file exists, so nothing was written. Name another folder.", place=str(path))
     for path, content in copies.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         write_file(path, content)

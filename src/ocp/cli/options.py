@@ -39,18 +39,12 @@ Set = Annotated[
 ]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder that holds the run folders.")]
 NoFigures = Annotated[bool, typer.Option("--no-figures", help="Write no figures and no report.")]
-Format = Annotated[
-    FigureFormat, typer.Option("--format", case_sensitive=False, help="The figures' file format.")
-]
-Quiet = Annotated[
-    bool, typer.Option("--quiet", "-q", help="Show no progress and no result, only what went wrong.")
-]
+Format = Annotated[FigureFormat, typer.Option("--format", case_sensitive=False, help="The figures' file format.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress and no result, only what went wrong.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary, alone, on standard output.")]
 
 
-def load_case(
-    source: str, assignments: Iterable[str] | None, shortcuts: dict[str, Any] | None = None
-) -> Case:
+def load_case(source: str, assignments: Iterable[str] | None, shortcuts: dict[str, Any] | None = None) -> Case:
     """The case after --set, and after options such as --seed, given by address and None where not used."""
     overrides = dict(assignment(text, "--set") for text in assignments or ())
     overrides |= {address: value for address, value in (shortcuts or {}).items() if value is not None}

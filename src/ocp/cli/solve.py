@@ -27,9 +27,7 @@ def solve(
     warm_start: Annotated[
         Path | None, typer.Option(metavar="RUN", help="Start from this run's schedule, not from the swarm.")
     ] = None,
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with 1 unless the answer is verified.")
-    ] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless the answer is verified.")] = False,
     assignments: options.Set = None,
     out: options.Out = options.RUNS,
     no_figures: options.NoFigures = False,

@@ -10,10 +10,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from ocp.case import Control, State
-from ocp.output.style import COLOURS, FAINT, INK, Plot, label, line_style, panels, time_label
+from ocp.output.style import (
+    COLOURS,
+    FAINT,
+    INK,
+    Plot,
+    decade,
+    label,
+    line_style,
+    panels,
+    round_ticks,
+    time_label,
+)
 from ocp.output.text import number, one_line, title
 from ocp.problem import Array
 from ocp.solution import Solution, SwarmRecord
@@ -61,9 +71,7 @@ def _pages(
 ) -> Iterator[Plot]:
     """`name`, `name_2` and so on, with no more panels to a figure than fit on a page."""
     for page, first in enumerate(range(0, len(variables), size), 1):
-        yield Plot(
-            f"{name}_{page}" if first else name, caption, partial(draw, variables[first : first + size])
-        )
+        yield Plot(f"{name}_{page}" if first else name, caption, partial(draw, variables[first : first + size]))
 
 
 def _states(solution: Solution, states: Sequence[State]) -> Figure:
@@ -109,7 +117,7 @@ def _hamiltonian(solution: Solution) -> Figure:
         Line2D([], [], label=_axis_label(control, unit=False, lines=1), **line_style(index))
         for index, control in enumerate(controls)
     ]
-    figure, grid = panels(4, 2, legend=legend)
+    figure, grid = panels(4, 2, legend=legend if len(controls) > 1 else ())
     grid[0].plot(t, columns["H"], color=INK)
     _hide_noise(grid[0])
     for index, control in enumerate(controls):
@@ -117,9 +125,9 @@ def _hamiltonian(solution: Solution) -> Figure:
         grid[1].plot(t, slope, **line_style(index))
         grid[2].plot(t, columns[f"d2H_d{control.name}2"], **line_style(index))
         grid[3].plot(*rate_of_change(t, slope), **line_style(index))
-    u = controls[0].name if len(controls) == 1 else "(control)"
-    names = ("Hamiltonian H", f"∂H/∂{u}", f"∂²H/∂{u}²", f"d/dt ∂H/∂{u}")
-    for axes, name in zip(grid, names, strict=True):
+    named = [control.name for control in controls] if len(controls) <= 2 else ["(control)"]
+    partials = (", ".join(map(form.format, named)) for form in ("∂H/∂{}", "∂²H/∂{}²", "d/dt ∂H/∂{}"))
+    for axes, name in zip(grid, ("Hamiltonian H", *partials), strict=True):
         axes.set(xlabel=time_label(solution.case.time_unit), ylabel=label(name))
     for axes in grid[1:]:
         _zero_line(axes)
@@ -153,7 +161,7 @@ def _switching(solution: Solution, controls: Sequence[Control]) -> Figure:
         twin.plot(t, solution.trajectory[control.name], color=COLOURS[0], linewidth=1.2)
         twin.set_ylabel(_axis_label(control, unit=False, lines=1))
         twin.spines["right"].set_visible(True)
-        twin.locator_params(axis="y", nbins=5)
+        round_ticks(twin.yaxis)
         _from_zero(twin)
     return figure
 
@@ -169,15 +177,14 @@ def _swarm(swarm: SwarmRecord, objective: float | None) -> Figure:
     axes.legend(loc="best")
     # Penalties make the first costs many decades larger than the last.
     least, most = axes.dataLim.intervaly
-    if least > 0 and most > 30 * least:
-        axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(numticks=7))
-        axes.yaxis.set_minor_locator(NullLocator())
-    elif np.ptp([least, most]) > 30 * (size := abs(swarm.objective)) > 0:
-        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(size)))
-    else:
-        return figure
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 5).replace("-", "−")))
+    if least and most > 100 * abs(least):
+        if least > 0:
+            axes.set_yscale("log")
+        else:
+            axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(-least)), linscale=1.5)
+        axes.locator_params(axis="y", numticks=8)
+        axes.yaxis.set_major_formatter(decade)
+        axes.minorticks_off()
     return figure
 
 

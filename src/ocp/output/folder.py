@@ -40,7 +40,7 @@ def create_folder(out: str | Path, case: Case) -> Path:
             shutil.rmtree(folder, ignore_errors=True)
             raise
     except OSError as error:
-        cause = "it is a file" if Path(out).is_file() else error.strerror
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot make a run folder in {out}: {cause}. Choose another with --out.") from error
     return folder
 

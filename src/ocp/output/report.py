@@ -18,9 +18,7 @@ from ocp.output.text import number, printable
 from ocp.solution import Solution
 
 
-def write_report(
-    folder: Path, format: str, plots: Iterable[Plot], template: str, **context: Any
-) -> list[str]:
+def write_report(folder: Path, format: str, plots: Iterable[Plot], template: str, **context: Any) -> list[str]:
     """Draw the plots into figures/ and into a page made from `template`. Returns what could not be made.
 
     A template extends base.html, which needs `case`, `status` and `message` in the context.
@@ -37,9 +35,7 @@ def write_report(
             faults.append(f"The figure {plot.name} could not be made: {error}")
         else:
             images.append((plot, f"data:{media};base64,{base64.b64encode(files[shown]).decode()}"))
-    page = (
-        _environment().get_template(template).render(images=images, faults=faults, run=folder.name, **context)
-    )
+    page = _environment().get_template(template).render(images=images, faults=faults, run=folder.name, **context)
     try:
         write_file(folder / "report.html", page)
     except OSError as error:

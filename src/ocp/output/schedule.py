@@ -46,18 +46,16 @@ def describe(arcs: Sequence[Arc], t: Array, u: Array, bounds: tuple[float, float
         phrases[3:-1] = [f"{len(arcs) - 4} more phases"]
         del ends[3:-2]
     steps = [
-        f"{phrase} {_until(time, one_line(time_unit))}"
-        for phrase, time in zip(phrases, _distinct(ends), strict=True)
+        f"{phrase} {_until(time, one_line(time_unit))}" for phrase, time in zip(phrases, _distinct(ends), strict=True)
     ]
     return ", ".join([*steps[:-1], f"then {phrases[-1]}"])
 
 
 def _on_arc(arc: Arc, t: Array, u: Array) -> Array:
-    # Rows at the junctions may hold the far side of a jump.
-    inside = u[(t > arc.start) & (t < arc.end)]
-    if not inside.size:
-        return np.interp([(arc.start + arc.end) / 2], t, u)
-    return np.concatenate([u[:1] if arc.start <= t[0] else [], inside, u[-1:] if arc.end >= t[-1] else []])
+    """The control's rows on the arc. Of a jump at either end, only the near side."""
+    first = max(np.searchsorted(t, arc.start), np.searchsorted(t, arc.start, side="right") - 1)
+    last = min(np.searchsorted(t, arc.end), np.searchsorted(t, arc.end, side="right") - 1)
+    return u[first : last + 1] if first <= last else np.interp([(arc.start + arc.end) / 2], t, u)
 
 
 def _phrase(kind: str, u: Array, bounds: tuple[float, float], size: float) -> str:

@@ -105,8 +105,7 @@ def _method(case: Case) -> list[tuple[str, ...]]:
         ("collocation", f"{solver.method}, {solver.intervals} intervals"),
         (
             "solver",
-            f"{solver.nlp}, tolerance {number(solver.tolerance)}, "
-            f"at most {solver.max_iterations} iterations{options}",
+            f"{solver.nlp}, tolerance {number(solver.tolerance)}, at most {solver.max_iterations} iterations{options}",
         ),
         ("refinement", "off" if solver.accuracy is None else f"to accuracy {number(solver.accuracy)}"),
     ]

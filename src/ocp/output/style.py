@@ -17,7 +17,9 @@ from typing import Any
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from ocp.output.text import one_line, with_unit
 
@@ -27,8 +29,11 @@ DASHES = ("-", "--", "-.", ":")
 INK, FAINT = "#222222", "#888888"
 
 WIDTH = 7.0  # a journal's two columns
-LEFT, RIGHT, TOP, BOTTOM = 0.78, 0.1, 0.24, 0.44  # around each panel
-LEGEND_ROW, LEGEND_COLUMNS = 0.19, 4
+LEFT, RIGHT, TOP, BOTTOM = 0.84, 0.12, 0.24, 0.44  # around each panel
+LEGEND_ROW, LEGEND_HANDLE, LETTER = 0.19, 0.5, 0.06
+
+# Unicode's own exponents: Matplotlib's mathematics is slow, and would read users' labels as formulas.
+RAISED = str.maketrans("-−0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 SETTINGS: dict[Any, Any] = {
     "font.size": 8,
@@ -39,14 +44,17 @@ SETTINGS: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.titley": 1.0,  # a fixed place, so that none is searched for
     "axes.formatter.limits": (-3, 4),
+    "axes.formatter.offset_threshold": 3,
     "axes.xmargin": 0.01,
     "axes.ymargin": 0.06,
     "xtick.labelsize": 7.5,
     "ytick.labelsize": 7.5,
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
+    "ytick.major.pad": 2,
     "lines.linewidth": 1.5,
     "legend.frameon": False,
+    "legend.columnspacing": 1.2,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "ocp",
     "savefig.dpi": 200,
@@ -94,7 +102,8 @@ def panels(
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     wide, tall = WIDTH / max(columns, 1.5), TOP + height + BOTTOM
-    legend_columns = LEGEND_COLUMNS if columns > 1 else LEGEND_COLUMNS - 1
+    entry = LEGEND_HANDLE + LETTER * max((len(str(artist.get_label())) for artist in legend), default=0)
+    legend_columns = max(1, int(wide * columns / entry))
     size = (wide * columns, tall * rows + LEGEND_ROW * math.ceil(len(legend) / legend_columns))
     figure = Figure(figsize=size)
     width = wide - LEFT - right
@@ -104,8 +113,8 @@ def panels(
         x, y = column * wide + LEFT, (rows - 1 - row) * tall + BOTTOM
         axes = figure.add_axes((x / size[0], y / size[1], width / size[0], height / size[1]))
         axes.xaxis.set_label_coords(0.5, -0.25 / height)
-        axes.yaxis.set_label_coords(-0.47 / width, 0.5)
-        axes.locator_params(nbins=5)
+        round_ticks(axes.xaxis, 6 if width > 1.5 else 5)
+        round_ticks(axes.yaxis)
         if count > 1:
             letter = f"({ascii_lowercase[index % 26]})"
             figure.text((x - LEFT + 0.1) / size[0], (y + height + 0.08) / size[1], letter, weight="bold")
@@ -113,6 +122,25 @@ def panels(
     if legend:
         figure.legend(handles=legend, loc="upper center", ncols=legend_columns, borderaxespad=0.1)
     return figure, made
+
+
+def round_ticks(axis: Axis, most: int = 6) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(_Scaled())
+
+
+class _Scaled(ScalarFormatter):
+    """Writes an axis's factor as ×10⁻³, not 1e−3."""
+
+    def get_offset(self) -> str:
+        return re.sub(r"^1e(−?\d+)", lambda power: "×10" + power[1].translate(RAISED), super().get_offset())
+
+
+def decade(value: float, _position: float) -> str:
+    """A tick's label on a logarithmic axis."""
+    if value == 0:
+        return "0"
+    return "−" * int(value < 0) + "10" + str(round(math.log10(abs(value)))).translate(RAISED)
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -123,8 +151,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 def label(text: str, unit: str = "", width: int = 28, lines: int = 2) -> str:
     """Users' text, cut to fit beside a panel, with the powers in its unit raised: 10^6 as 10⁶."""
-    raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-    unit = re.sub(r"\^(-?\d+)(?![\d.])", lambda power: power[1].translate(raised), one_line(unit))
+    unit = re.sub(r"\^(-?\d+)(?![\d.])", lambda power: power[1].translate(RAISED), one_line(unit))
     whole = with_unit(one_line(text), unit.replace(" ", "\N{NO-BREAK SPACE}"))
     return "\n".join(textwrap.wrap(whole, width, max_lines=lines, placeholder="…"))
 
