@@ -21,9 +21,7 @@ __version__ = "0.1.0"
 __all__ = ["InputError", "__version__", "load", "save", "solve"]
 
 
-def solve(
-    case: str | Path | Mapping[str, Any] | Case, *, warm_start: Solution | str | Path | None = None
-) -> Solution:
+def solve(case: str | Path | Mapping[str, Any] | Case, *, warm_start: Solution | str | Path | None = None) -> Solution:
     """Solve a case, or anything that `load` takes, and write nothing.
 
     `warm_start` is an earlier result or a run folder. A solve that fails does not raise: read `status`.

@@ -62,7 +62,8 @@ def test_the_law_is_dashed_over_the_schedule(small_solution):
 
 
 @pytest.mark.parametrize(
-    ("history", "scale"), [([np.inf, 1e9, 0.3], "log"), ([0.5, 0.3], "linear"), ([1e6, 10, -3], "symlog")]
+    ("history", "scale"),
+    [([np.inf, 1e9, 0.3], "log"), ([0.5, 0.3], "linear"), ([1e6, 10, -3], "symlog"), ([-1e6, 0.2], "symlog")],
 )
 def test_the_swarm_s_scale_suits_its_costs(small_solution, history, scale):
     solution = replace(small_solution, swarm=SwarmRecord(history[-1], 9, np.array(history)))
@@ -80,6 +81,14 @@ def test_formats_and_matplotlib_s_settings_are_left_alone(small_solution):
 def test_rate_of_change_leaves_out_jumps():
     times, slopes = rate_of_change(np.array([0.0, 1, 1, 3]), np.array([0.0, 2, 7, 6]))
     assert (times.tolist(), slopes.tolist()) == ([0.5, 2], [2, -0.5])
+
+
+def test_a_long_label_keeps_its_symbol_and_unit():
+    text = label("Circulating lymphocytes of the peripheral blood, all kinds", "mg/l", symbol="C")
+    assert text.startswith("Circulating lymphocytes")
+    assert text.split()[-2:] == ["C", "(mg/l)"]
+    assert "…" in text
+    assert [len(line) <= 28 for line in text.splitlines()] == [True, True]
 
 
 def test_powers_in_units_are_raised():

@@ -16,7 +16,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Greek name in an ASCII locale
-    # Start-up makes many objects and little garbage: by default a tenth of a solve is spent looking for it.
+    # Start-up makes many objects and little garbage: look for it less often.
     gc.set_threshold(100_000)
     try:
         from ocp.cli.app import run

@@ -24,7 +24,7 @@ from ocp.output.style import (
     round_ticks,
     time_label,
 )
-from ocp.output.text import number, one_line, title
+from ocp.output.text import number
 from ocp.problem import Array
 from ocp.solution import Solution, SwarmRecord
 from ocp.verify import Arc
@@ -56,6 +56,8 @@ def solution_plots(solution: Solution) -> list[Plot]:
             "the maximum. (c) Its curvature is positive on a regular interior arc. "
             "(d) The slope's rate of change shows the junctions."
         )
+        if solution.case.dosing:
+            caption += " With dosing, H may jump between periods, and (b) holds for each period's mean."
         plots.append(Plot("hamiltonian", caption, partial(_hamiltonian, solution)))
         switched = [control for control in controls if f"phi_{control.name}" in solution.costates]
         caption = "Each switching function, with dots at the junctions, against the control that it selects."
@@ -177,11 +179,12 @@ def _swarm(swarm: SwarmRecord, objective: float | None) -> Figure:
     axes.legend(loc="best")
     # Penalties make the first costs many decades larger than the last.
     least, most = axes.dataLim.intervaly
-    if least and most > 100 * abs(least):
+    small, large = sorted([abs(least), abs(most)])
+    if large > 100 * small > 0:
         if least > 0:
             axes.set_yscale("log")
         else:
-            axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(-least)), linscale=1.5)
+            axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(small)), linscale=1.5)
         axes.locator_params(axis="y", numticks=8)
         axes.yaxis.set_major_formatter(decade)
         axes.minorticks_off()
@@ -189,8 +192,7 @@ def _swarm(swarm: SwarmRecord, objective: float | None) -> Figure:
 
 
 def _axis_label(variable: State | Control, unit: bool = True, lines: int = 2) -> str:
-    text = f"{title(variable)} {variable.name}" if one_line(variable.label) else variable.name
-    return label(text, variable.unit if unit else "", lines=lines)
+    return label(variable.label, variable.unit if unit else "", symbol=variable.name, lines=lines)
 
 
 def _shade(axes: Axes, arcs: Sequence[Arc]) -> None:

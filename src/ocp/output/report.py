@@ -44,6 +44,7 @@ def write_report(folder: Path, format: str, plots: Iterable[Plot], template: str
 
 
 def report_solution(folder: Path, format: str, solution: Solution) -> list[str]:
+    elasticities = sorted(solution.elasticities.items(), key=lambda item: -abs(item[1]))
     return write_report(
         folder,
         format,
@@ -56,7 +57,7 @@ def report_solution(folder: Path, format: str, solution: Solution) -> list[str]:
         schedule=schedule_in_words(solution),
         key_figures=key_figures(solution),
         doses=dose_rows(solution),
-        elasticities=sorted(solution.elasticities.items(), key=lambda item: -abs(item[1])),
+        elasticities=[(name, number(value, 4)) for name, value in elasticities],
     )
 
 

@@ -149,11 +149,16 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[colour], "linestyle": DASHES[turn % len(DASHES)]}
 
 
-def label(text: str, unit: str = "", width: int = 28, lines: int = 2) -> str:
-    """Users' text, cut to fit beside a panel, with the powers in its unit raised: 10^6 as 10⁶."""
+def label(text: str, unit: str = "", *, symbol: str = "", width: int = 28, lines: int = 2) -> str:
+    """Users' text as "Tumour x (10⁶ cells)", cut to fit beside a panel. The symbol and unit are cut last."""
     unit = re.sub(r"\^(-?\d+)(?![\d.])", lambda power: power[1].translate(RAISED), one_line(unit))
-    whole = with_unit(one_line(text), unit.replace(" ", "\N{NO-BREAK SPACE}"))
-    return "\n".join(textwrap.wrap(whole, width, max_lines=lines, placeholder="…"))
+    ending = with_unit(symbol, unit).strip().replace(" ", "\N{NO-BREAK SPACE}")
+    text = one_line(text)
+    for length in range(min(len(text), width * lines), 0, -1):
+        cut = text if length == len(text) else text[:length].rstrip() + "…"
+        if len(wrapped := textwrap.wrap(f"{cut} {ending}", width)) <= lines:
+            return "\n".join(wrapped)
+    return textwrap.fill(ending, width, max_lines=lines, placeholder="…")
 
 
 def time_label(unit: str) -> str:

@@ -37,7 +37,7 @@ def with_unit(text: str, unit: str) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> str:
-    """Rows of text in columns. Rich's tables would cost a tenth of a whole solve to import."""
+    """Rows of text in columns. Importing Rich for its tables would slow every solve."""
     cells = [[one_line(text) for text in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join((indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells)
