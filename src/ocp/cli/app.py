@@ -7,12 +7,16 @@ import typer
 
 from ocp import __version__
 from ocp.case import InputError
-from ocp.cli import check, examples, init, runs, solve
+from ocp.cli import check, compare, examples, init, resume, runs, sensitivity, solve, sweep
 from ocp.cli.console import ExitCode, say, tell
 
 # In the order of --help. These modules import the numerics inside their functions, to keep --help quick.
 COMMANDS = (
     solve.solve,
+    sweep.sweep,
+    sensitivity.sensitivity,
+    compare.compare,
+    resume.resume,
     check.check,
     init.init,
     examples.examples,

@@ -18,12 +18,16 @@ class FigureFormat(StrEnum):
     SVG = "svg"
 
 
-def write_file(path: Path, content: str | bytes) -> None:
+def write_file(path: Path, content: str | bytes | Iterable[bytes]) -> None:
     """Write beside `path`, then rename. An OSError names `path`, and leaves what was there before."""
     data = content.encode("utf-8", "replace") if isinstance(content, str) else content
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        partial.write_bytes(data)
+        if isinstance(data, bytes):
+            partial.write_bytes(data)
+        else:  # pieces, of a file too large to hold
+            with partial.open("wb") as file:
+                file.writelines(data)
         partial.replace(path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error

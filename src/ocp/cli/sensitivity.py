@@ -1,0 +1,54 @@
+"""`ocp sensitivity`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from ocp.cli import options, study
+from ocp.cli.delivery import Delivery
+from ocp.output.files import FigureFormat
+
+
+class Method(StrEnum):
+    OAT = "oat"
+    SOBOL = "sobol"
+
+
+def sensitivity(
+    source: study.CaseOrExample = study.EXAMPLE,
+    pct: Annotated[str, typer.Option(metavar="PERCENT", help="How far each parameter moves, each way.")] = "20",
+    params: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Which to change, such as xi,b. By default, all that the rates use."),
+    ] = None,
+    method: Annotated[
+        Method, typer.Option(case_sensitive=False, help="One parameter at a time, or all at once for Sobol indices.")
+    ] = Method.OAT,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="For Sobol indices: a power of 2, by default 128.")
+    ] = None,
+    accuracy: study.Accuracy = None,
+    assignments: options.Set = None,
+    workers: study.Workers = None,
+    scheduler: study.Scheduler = None,
+    start: study.Start = None,
+    out: options.Out = options.RUNS,
+    no_figures: options.NoFigures = False,
+    format: options.Format = FigureFormat.PNG,
+    quiet: options.Quiet = False,
+    json: options.Json = False,
+) -> None:
+    """Solve a case again under changed parameters, to see which matter.
+
+    \b
+    Examples:
+      ocp sensitivity --pct 20
+      ocp sensitivity caseB --pct 10 --params xi,b,x.initial
+      ocp sensitivity --method sobol --params xi,b,alpha --samples 64
+    """
+    from ocp.studies.sensitivity import plan_sensitivity
+
+    case = options.load_case(source, assignments, {"solver.accuracy": accuracy})
+    plan = plan_sensitivity(case, pct, ",".join(params) if params else None, method, samples)
+    study.begin(plan, Delivery(out, no_figures, format, quiet, json), workers, scheduler, start)

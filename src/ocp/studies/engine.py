@@ -1,0 +1,158 @@
+"""The one executor under every study: the unchanged case first, then chunks of neighbouring points."""
+
+from __future__ import annotations
+
+import pickle
+from collections import deque
+from collections.abc import Iterator, MutableMapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from ocp.case import InputError, limits
+from ocp.case.errors import quote
+from ocp.studies.outcome import Outcome, failure, unpack
+from ocp.studies.plan import Plan
+from ocp.studies.pool import LocalPool, Pool, WorkerDiedError, processors
+from ocp.studies.study import Study
+
+if TYPE_CHECKING:
+    from ocp.problem import Progress, Schedule
+    from ocp.solution import Solution
+    from ocp.studies.leg import Advance, Leg
+
+_DEATHS = 3  # of workers on one point, before the point takes the blame
+_SMALL = 64  # points: up to here, starting one process fewer saves more than a crash could lose
+_WARM_POINTS = 4  # take about as long as a worker takes to start
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How to run a study. None leaves the choice to the engine."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    start: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.start not in (None, "warm", "swarm"):
+            raise InputError(f"expected warm or swarm, not {quote(self.start)}.", place="--start")
+        if self.workers is not None and not (isinstance(self.workers, int) and 1 <= self.workers <= limits.WORKERS):
+            cause = f"expected a whole number from 1 to {limits.WORKERS}, not {quote(self.workers)}."
+            raise InputError(cause, place="--workers")
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("a cluster brings its own workers. Give --workers or --scheduler, not both.")
+
+
+def run(
+    plan: Plan,
+    execution: Execution,
+    outcomes: MutableMapping[int, Outcome] | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Solve the points that `outcomes` lacks, and put each there as it finishes.
+
+    Ctrl-C gives a Study too, whose status is `interrupted`.
+    """
+    outcomes = {} if outcomes is None else outcomes
+    progress = progress or (lambda stage, done, total: None)
+    start = execution.start or plan.start
+    nominal = None
+    with suppress(KeyboardInterrupt):
+        left = plan.size - len(outcomes)
+        pool, helping = _open_pool(execution, left, start)
+        with closing(pool):  # its workers start while the nominal case is solved
+            if plan.needs_nominal or start != "swarm":
+                nominal = _solve_nominal(plan, progress)
+            start = start or ("swarm" if nominal and len(nominal.local_optima) > 1 else "warm")
+            progress("points", len(outcomes), plan.size)
+            legs = _legs(plan, outcomes, nominal, start == "warm")
+            for index, outcome in _dispatch(legs, left, pool, helping):
+                outcomes[index] = replace(outcome, row=plan.row(index, outcome.row, nominal))
+                progress("points", len(outcomes), plan.size)
+    return Study(plan, outcomes, nominal, start or "warm")
+
+
+def _open_pool(execution: Execution, points: int, start: str | None) -> tuple[Pool, bool]:
+    """The pool, and whether this process solves points too."""
+    if execution.scheduler is not None:
+        from ocp.studies.cluster import ClusterPool
+
+        return ClusterPool(execution.scheduler), False
+    worthwhile = points if start == "swarm" else points // _WARM_POINTS
+    count = max(min(execution.workers or min(processors(), worthwhile), points), 1)
+    helping = count == 1 or points <= _SMALL
+    return LocalPool(count - helping), helping
+
+
+def _solve_nominal(plan: Plan, progress: Progress) -> Solution:
+    from ocp import pipeline
+
+    nominal = pipeline.solve(plan.case, progress=progress, compare=False)
+    if nominal.status == "interrupted":
+        raise KeyboardInterrupt
+    return nominal
+
+
+def _legs(plan: Plan, outcomes: MutableMapping[int, Outcome], nominal: Solution | None, warm: bool) -> Iterator[Leg]:
+    from ocp.studies.leg import Leg, as_start
+
+    route, size = plan.route(), plan.chunk_size() if warm else 1
+    for first in range(0, plan.size, size):
+        chunk = [int(index) for index in route[first : first + size]]
+        if points := tuple((index, plan.point(index)) for index in chunk if index not in outcomes):
+            # A chunk that was broken off goes on from its own last schedule, and so stays on its branch.
+            saved = (outcomes[index].packed for index in reversed(chunk) if index in outcomes)
+            start = _schedule(plan, next(filter(None, saved), b"")) or as_start(nominal)
+            yield Leg(plan.case, plan.states + plan.controls, points, start if warm else None)
+
+
+def _schedule(plan: Plan, packed: bytes) -> Schedule | None:
+    import numpy as np
+
+    from ocp.problem import Schedule
+
+    if not (rows := unpack(packed, plan.states + plan.controls)):
+        return None
+    return Schedule.from_rows(rows["t"], np.column_stack([rows[name] for name in plan.controls]))
+
+
+def _dispatch(fresh: Iterator[Leg], left: int, pool: Pool, helping: bool) -> Iterator[tuple[int, Outcome]]:
+    """Keep every worker busy until the `left` points of the legs have their outcomes."""
+    from ocp.studies.leg import advance
+
+    begun: deque[Leg] = deque()
+    running: dict[Future[bytes], Leg] = {}
+
+    def take() -> Leg | None:
+        # Towards the end every chunk is under way at once, so that they all finish together.
+        return (next(fresh, None) if len(begun) < 2 else None) or (begun.popleft() if begun else None)
+
+    while left:
+        # A second leg waits behind each worker's first, unless that would leave others with none.
+        size = pool.size()
+        while len(running) < (2 * size if left > 3 * size else size) and (leg := take()):
+            running[pool.submit(pickle.dumps(leg))] = leg
+        # A leg that has killed a worker is never tried here.
+        mine = take() if helping else None
+        if mine and mine.deaths:
+            running[pool.submit(pickle.dumps(mine))], mine = mine, None
+        results = [advance(mine)] if mine else []
+        finished, _ = wait(running, 0 if mine else 0.5, FIRST_COMPLETED)
+        results += [_collect(pool, future, running.pop(future)) for future in finished]
+        for outcomes, rest in results:
+            left -= len(outcomes)
+            if rest.points:
+                begun.append(rest)
+            yield from outcomes
+
+
+def _collect(pool: Pool, future: Future[bytes], leg: Leg) -> Advance:
+    try:
+        return pickle.loads(pool.result(future))
+    except WorkerDiedError as death:
+        if leg.deaths + 1 < _DEATHS:
+            return [], replace(leg, deaths=leg.deaths + 1)
+        outcome = failure(f"The worker died on this point {_DEATHS} times ({death}). It may need more memory.")
+        return [(leg.points[0][0], outcome)], replace(leg, points=leg.points[1:], stuck=True, deaths=0)

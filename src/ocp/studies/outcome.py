@@ -1,0 +1,75 @@
+"""What is kept of a solved point: a row of numbers, and its trajectory packed small."""
+
+from __future__ import annotations
+
+import gzip
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ocp.problem import Array
+    from ocp.solution import Solution
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    row: Row
+    packed: bytes = b""  # empty unless solved
+
+
+def blank_row(states: Sequence[str], controls: Sequence[str]) -> Row:
+    by_control = [f"{measure}_{name}" for measure in ("exposure", "share_at_max", "arcs") for name in controls]
+    finals = [final_column(name) for name in states]
+    return dict.fromkeys(["status", "objective", "final_time", *by_control, *finals, "message", "point"])
+
+
+def final_column(state: str) -> str:
+    return "final_state_time" if state == "time" else f"final_{state}"
+
+
+def failure(reason: str) -> Outcome:
+    return Outcome({"status": "failed", "message": " ".join(reason.split())})
+
+
+def measure(solution: Solution) -> Row:
+    """The columns of `blank_row` that the solution has values for."""
+    row: Row = {
+        "status": solution.status.value,
+        "message": " ".join(" ".join((solution.message, *solution.warnings)).split()),
+    }
+    if solution.objective is None or solution.final_time is None:
+        return row
+    row |= {"objective": float(solution.objective), "final_time": float(solution.final_time)}
+    for name, arcs in solution.arcs.items():
+        at_max = sum(arc.end - arc.start for arc in arcs if arc.kind == "max")
+        row[f"exposure_{name}"] = solution.exposure[name]
+        row[f"share_at_max_{name}"] = float(at_max / solution.final_time)
+        row[f"arcs_{name}"] = "-".join(arc.kind for arc in arcs)
+    return row | {final_column(name): value for name, value in solution.final_state.items()}
+
+
+def pack(index: int, solution: Solution, variables: Sequence[str]) -> bytes:
+    """The CSV lines `index,t,variables...` as one gzip member. Members joined end to end are a gzip file."""
+    import numpy as np
+
+    if not (trajectory := solution.trajectory):
+        return b""
+    names = ["t", *variables]
+    line = ",".join([str(index), *("%.8g" if name in trajectory else "" for name in names)]) + "\n"
+    numbers = np.column_stack([trajectory[name] for name in names if name in trajectory])
+    text = line * len(numbers) % tuple(numbers.ravel().tolist())
+    return gzip.compress(text.encode(), compresslevel=4, mtime=0)
+
+
+def unpack(packed: bytes, variables: Sequence[str]) -> dict[str, Array]:
+    import numpy as np
+
+    if not packed:
+        return {}
+    cells = np.loadtxt(io.StringIO(gzip.decompress(packed).decode()), dtype=str, delimiter=",", ndmin=2)
+    columns = zip(["t", *variables], cells.T[1:], strict=True)
+    return {name: column.astype(float) for name, column in columns if column[0]}
