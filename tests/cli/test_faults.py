@@ -151,9 +151,9 @@ def test_greek_names_in_an_ascii_locale(cli_process, small_case, tmp_path):
     assert "<h1>étude β</h1>" in (folder / "report.html").read_text(encoding="utf-8")
 
 
-def test_a_solve_without_figures_imports_nothing_that_draws(cli_process, small_case):
+def test_a_solve_without_figures_imports_only_what_it_uses(cli_process, small_case):
     outcome = cli_process("solve", small_case, "--no-figures", python=("-X", "importtime", "-m", "ocp"))
     imported = {line.rpartition("|")[2].strip() for line in outcome.err.splitlines()}
     assert outcome.code == 0
     assert "casadi" in imported
-    assert not imported & {"scipy", "matplotlib", "jinja2", "rich", "openpyxl"}
+    assert not imported & {"scipy", "matplotlib", "jinja2", "rich", "openpyxl", "pydantic"}
