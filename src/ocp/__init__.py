@@ -11,14 +11,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping
+    from collections.abc import Iterable, Mapping
     from pathlib import Path
 
     from ocp.case import Case, InputError, load
     from ocp.solution import Solution
+    from ocp.studies.study import Study
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "__version__", "load", "save", "solve"]
+__all__ = ["InputError", "__version__", "compare", "load", "save", "sensitivity", "solve", "sweep"]
 
 
 def solve(case: str | Path | Mapping[str, Any] | Case, *, warm_start: Solution | str | Path | None = None) -> Solution:
@@ -38,24 +39,83 @@ def solve(case: str | Path | Mapping[str, Any] | Case, *, warm_start: Solution |
     return pipeline.solve(loaded, start=warm_start)
 
 
-def save(result: Solution, out: str | Path = "runs", figures: bool = True, format: str = "png") -> Path:
-    """Write `result` to a new run folder under `out`, as `ocp solve` does, and return the folder."""
+def sweep(
+    case: str | Path | Mapping[str, Any] | Case,
+    vary: Mapping[str, Iterable[float] | Iterable[str]] | None = None,
+    *,
+    umax: Iterable[float] | str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    start: str | None = None,
+) -> Study:
+    """Solve a case over the grid of `vary`, as in {"xi": [0.5, 0.6]}, and write nothing."""
+    from ocp.case import load
+    from ocp.studies.engine import Execution, run
+    from ocp.studies.sweep import Sweep
+
+    return run(Sweep(load(case), vary, umax), Execution(workers, scheduler, start))
+
+
+def sensitivity(
+    case: str | Path | Mapping[str, Any] | Case,
+    pct: float = 20,
+    *,
+    params: Iterable[str] | None = None,
+    method: str = "oat",
+    samples: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    start: str | None = None,
+) -> Study:
+    """Solve a case again with its parameters changed by up to `pct` per cent, and write nothing."""
+    from ocp.case import load
+    from ocp.studies.engine import Execution, run
+    from ocp.studies.sensitivity import plan_sensitivity
+
+    return run(plan_sensitivity(load(case), pct, params, method, samples), Execution(workers, scheduler, start))
+
+
+def compare(
+    cases: Iterable[str | Path | Mapping[str, Any] | Case],
+    *,
+    baseline: str | Path | Mapping[str, Any] | Case | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    start: str | None = None,
+) -> Study:
+    """Solve several cases, to set against the baseline, by default the last. Writes nothing."""
+    from ocp.studies.compare import plan_comparison
+    from ocp.studies.engine import Execution, run
+
+    return run(plan_comparison(cases, baseline), Execution(workers, scheduler, start))
+
+
+def save(result: Solution | Study, out: str | Path = "runs", figures: bool = True, format: str = "png") -> Path:
+    """Write `result` to a new run folder under `out`, as its command does, and return the folder."""
     import warnings
 
     from ocp.case import InputError
     from ocp.output.files import FigureFormat
     from ocp.output.folder import create_folder
     from ocp.output.run import write_run
+    from ocp.studies.study import Study
 
     if format not in list(FigureFormat):
         raise InputError(f"figures cannot be written as {format!r}. Use png, pdf or svg.")
     folder = create_folder(out, result.case)
-    write_run(folder, result)
-    if figures:
-        from ocp.output.report import report_solution
+    faults = []
+    if isinstance(result, Study):
+        from ocp.output.studies import save_study
 
-        for fault in report_solution(folder, format, result):
-            warnings.warn(fault, stacklevel=2)
+        faults = save_study(folder, result, figures, format)
+    else:
+        write_run(folder, result)
+        if figures:
+            from ocp.output.report import report_solution
+
+            faults = report_solution(folder, format, result)
+    for fault in faults:
+        warnings.warn(fault, stacklevel=2)
     return folder
 
 

@@ -37,14 +37,7 @@ def compare(
       ocp compare caseA caseB caseC
       ocp compare caseA caseB --baseline caseA --set u.max=2
     """
-    from ocp.studies.compare import Comparison
+    from ocp.studies.compare import plan_comparison
 
-    shortcuts = {"solver.accuracy": accuracy}
-    cases = [options.load_case(source, assignments, shortcuts) for source in sources]
-    reference = cases[-1]
-    if baseline is not None:
-        # A name from the table means that column, even where an example has the same name.
-        named = [case for case in cases if case.name == baseline and baseline not in sources]
-        reference = named[0] if named else options.load_case(baseline, assignments, shortcuts)
-    plan = Comparison(reference, cases)
+    plan = plan_comparison(sources, baseline, options.overrides(assignments, {"solver.accuracy": accuracy}))
     study.begin(plan, Delivery(out, no_figures, format, quiet, json), workers, scheduler, start)

@@ -44,8 +44,11 @@ Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress and
 Json = Annotated[bool, typer.Option("--json", help="Print the summary, alone, on standard output.")]
 
 
+def overrides(assignments: Iterable[str] | None, shortcuts: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Those of --set, then of options such as --seed, given by address and None where not used."""
+    given = dict(assignment(text, "--set") for text in assignments or ())
+    return given | {address: value for address, value in (shortcuts or {}).items() if value is not None}
+
+
 def load_case(source: str, assignments: Iterable[str] | None, shortcuts: dict[str, Any] | None = None) -> Case:
-    """The case after --set, and after options such as --seed, given by address and None where not used."""
-    overrides = dict(assignment(text, "--set") for text in assignments or ())
-    overrides |= {address: value for address, value in (shortcuts or {}).items() if value is not None}
-    return load(source, overrides)
+    return load(source, overrides(assignments, shortcuts))

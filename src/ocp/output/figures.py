@@ -45,11 +45,11 @@ def solution_plots(solution: Solution) -> list[Plot]:
     plots: list[Plot] = []
     if solution.trajectory:
         caption = "The schedule, with its arcs shaded. Dashed: the control that minimises the Hamiltonian."
-        plots += _pages("controls", caption, partial(_controls, solution), controls, 8)
-        plots += _pages("states", "The states under the schedule.", partial(_states, solution), states, 12)
+        plots += pages("controls", caption, partial(_controls, solution), controls, 8)
+        plots += pages("states", "The states under the schedule.", partial(_states, solution), states, 12)
     if solution.costates:
         caption = "The costates: the change in the remaining cost for one more unit of each state."
-        plots += _pages("costates", caption, partial(_costates, solution), states, 12)
+        plots += pages("costates", caption, partial(_costates, solution), states, 12)
         caption = (
             "Pontryagin's conditions. (a) H is constant unless time enters the problem. "
             "(b) Its slope in a control is zero on interior arcs, positive at the minimum and negative at "
@@ -61,14 +61,14 @@ def solution_plots(solution: Solution) -> list[Plot]:
         plots.append(Plot("hamiltonian", caption, partial(_hamiltonian, solution)))
         switched = [control for control in controls if f"phi_{control.name}" in solution.costates]
         caption = "Each switching function, with dots at the junctions, against the control that it selects."
-        plots += _pages("switching", caption, partial(_switching, solution), switched, 8)
+        plots += pages("switching", caption, partial(_switching, solution), switched, 8)
     if solution.swarm and np.isfinite(solution.swarm.history).any():
         caption = "The swarm's best penalised cost, by iteration."
         plots.append(Plot("swarm", caption, partial(_swarm, solution.swarm, solution.objective)))
     return plots
 
 
-def _pages(
+def pages(
     name: str, caption: str, draw: Callable[[Any], Figure], variables: Sequence[Any], size: int
 ) -> Iterator[Plot]:
     """`name`, `name_2` and so on, with no more panels to a figure than fit on a page."""
@@ -77,7 +77,7 @@ def _pages(
 
 
 def _states(solution: Solution, states: Sequence[State]) -> Figure:
-    curves = [(_axis_label(state), solution.trajectory[state.name]) for state in states]
+    curves = [(axis_label(state), solution.trajectory[state.name]) for state in states]
     return _curves(solution, curves, COLOURS[0])
 
 
@@ -92,7 +92,7 @@ def _curves(solution: Solution, curves: Sequence[tuple[str, Array]], colour: str
     for axes, (name, curve) in zip(grid, curves, strict=True):
         axes.plot(solution.trajectory["t"], curve, color=colour)
         axes.set(xlabel=time_label(solution.case.time_unit), ylabel=name)
-        _hide_noise(axes)
+        hide_noise(axes)
     return figure
 
 
@@ -106,8 +106,8 @@ def _controls(solution: Solution, controls: Sequence[Control]) -> Figure:
     for axes, control in zip(grid, controls, strict=True):
         axes.plot(t, solution.trajectory[control.name], color=COLOURS[0], linewidth=2)
         axes.plot(t, laws[control.name], **LAW)
-        axes.set(xlabel=time_label(solution.case.time_unit), ylabel=_axis_label(control))
-        _from_zero(axes)
+        axes.set(xlabel=time_label(solution.case.time_unit), ylabel=axis_label(control))
+        from_zero(axes)
         _shade(axes, solution.arcs.get(control.name, ()))
     return figure
 
@@ -116,12 +116,12 @@ def _hamiltonian(solution: Solution) -> Figure:
     columns, controls = solution.costates, solution.case.controls
     t = columns["t"]
     legend = [
-        Line2D([], [], label=_axis_label(control, unit=False, lines=1), **line_style(index))
+        Line2D([], [], label=axis_label(control, unit=False, lines=1), **line_style(index))
         for index, control in enumerate(controls)
     ]
     figure, grid = panels(4, 2, legend=legend if len(controls) > 1 else ())
     grid[0].plot(t, columns["H"], color=INK)
-    _hide_noise(grid[0])
+    hide_noise(grid[0])
     for index, control in enumerate(controls):
         slope = columns[f"dH_d{control.name}"]
         grid[1].plot(t, slope, **line_style(index))
@@ -132,7 +132,7 @@ def _hamiltonian(solution: Solution) -> Figure:
     for axes, name in zip(grid, ("Hamiltonian H", *partials), strict=True):
         axes.set(xlabel=time_label(solution.case.time_unit), ylabel=label(name))
     for axes in grid[1:]:
-        _zero_line(axes)
+        zero_line(axes)
     return figure
 
 
@@ -157,14 +157,14 @@ def _switching(solution: Solution, controls: Sequence[Control]) -> Figure:
         axes.plot(t, phi, color=COLOURS[1])
         axes.plot(junctions, np.interp(junctions, t, phi), "o", color=COLOURS[1], markersize=3.5)
         axes.set(xlabel=time_label(solution.case.time_unit), ylabel=label(f"Φ of {control.name}"))
-        _zero_line(axes)
+        zero_line(axes)
         _shade(axes, arcs)
         twin = axes.twinx()
         twin.plot(t, solution.trajectory[control.name], color=COLOURS[0], linewidth=1.2)
-        twin.set_ylabel(_axis_label(control, unit=False, lines=1))
+        twin.set_ylabel(axis_label(control, unit=False, lines=1))
         twin.spines["right"].set_visible(True)
         round_ticks(twin.yaxis)
-        _from_zero(twin)
+        from_zero(twin)
     return figure
 
 
@@ -191,7 +191,7 @@ def _swarm(swarm: SwarmRecord, objective: float | None) -> Figure:
     return figure
 
 
-def _axis_label(variable: State | Control, unit: bool = True, lines: int = 2) -> str:
+def axis_label(variable: State | Control, unit: bool = True, lines: int = 2) -> str:
     return label(variable.label, variable.unit if unit else "", symbol=variable.name, lines=lines)
 
 
@@ -208,17 +208,17 @@ def _shade_legend(solution: Solution, controls: Sequence[Control]) -> list[Artis
     return [Patch(facecolor=colour, label=name) for kind, (name, colour) in SHADES.items() if kind in kinds]
 
 
-def _zero_line(axes: Axes) -> None:
+def zero_line(axes: Axes) -> None:
     axes.axhline(0, color=FAINT, linewidth=0.6, zorder=1)
 
 
-def _from_zero(axes: Axes) -> None:
+def from_zero(axes: Axes) -> None:
     """Doses are judged against none at all."""
     axes.update_datalim([(0, 0)])
     axes.autoscale_view()
 
 
-def _hide_noise(axes: Axes) -> None:
+def hide_noise(axes: Axes) -> None:
     """Draw a curve that is constant to six digits as flat, not as its rounding errors."""
     least, most = axes.dataLim.intervaly
     if 0 < most - least < 1e-6 * abs(most):

@@ -1,8 +1,11 @@
 """Workers of a dask.distributed cluster. Cases go out and rows come back over the wire, never through files."""
 
 import logging
+import threading
 import time
 from concurrent.futures import Future
+from functools import cache
+from importlib import metadata
 
 from ocp.case import InputError
 from ocp.case.errors import quote, shorten
@@ -10,6 +13,7 @@ from ocp.studies.pool import WorkerDiedError
 
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 2
+_ONE_AT_A_TIME = threading.Lock()  # IPOPT is not thread-safe, and a worker may have several threads
 
 
 class ClusterPool:
@@ -39,10 +43,8 @@ class ClusterPool:
         return self._size
 
     def submit(self, message: bytes) -> Future[bytes]:
-        from ocp.studies.leg import work
-
         try:
-            return self._executor.submit(work, message)
+            return self._executor.submit(solve_points, _version(), message)
         except Exception as error:
             raise _lost(error) from error
 
@@ -66,6 +68,21 @@ class ClusterPool:
             pass
         finally:
             logger.disabled = disabled
+
+
+def solve_points(version: str, message: bytes) -> bytes:
+    """The task, under the name that Dask's dashboard shows."""
+    if version != _version():
+        raise RuntimeError(f"a worker has ocp {_version()}, not {version}")
+    with _ONE_AT_A_TIME:
+        from ocp.studies.leg import work
+
+        return work(message)
+
+
+@cache
+def _version() -> str:
+    return next((found.version for found in metadata.distributions(name="ocp-runner")), "unknown")
 
 
 def _lost(error: Exception) -> ConnectionError:

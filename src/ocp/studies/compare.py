@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ocp.case import Case, InputError, dump, load
@@ -12,6 +12,7 @@ from ocp.studies.plan import Plan, Point
 if TYPE_CHECKING:
     from ocp.studies.study import Study
 
+_TOO_FEW = "a comparison needs two cases or more. Name another."
 _NO_EXPOSURE = 1e-6  # of the largest: a dose at its bound of zero comes back from the solver as 1e-10 or so
 
 
@@ -27,7 +28,7 @@ class Comparison(Plan):
         if case not in self.cases:
             self.cases.append(case)
         if len(self.cases) < 2:
-            raise InputError("a comparison needs two cases or more, as in: ocp compare caseA caseB")
+            raise InputError(_TOO_FEW)
         super().__init__(case, len(self.cases), {"cases": [dump(each) for each in self.cases]})
         self.baseline = max(index for index, each in enumerate(self.cases) if each == case)
         self.states = tuple(dict.fromkeys(state.name for each in self.cases for state in each.states))
@@ -60,6 +61,18 @@ class Comparison(Plan):
     def _structure(self, row: Row) -> str | None:
         described = [f"{name} {_word(row[f'arcs_{name}'])}" for name in self.controls if row[f"arcs_{name}"]]
         return ", ".join(described) or None
+
+
+def plan_comparison(sources: Iterable[Any], baseline: Any, overrides: Mapping[str, Any] | None = None) -> Comparison:
+    """`sources` and `baseline` are what `load` takes. The baseline may also be the name of one of the cases."""
+    listed = [sources] if isinstance(sources, str) else list(sources)
+    cases = [load(source, overrides) for source in listed]
+    if not cases:
+        raise InputError(_TOO_FEW)
+    if baseline is None:
+        return Comparison(cases[-1], cases)
+    named = [case for case in cases if case.name == baseline and baseline not in listed]
+    return Comparison(named[0] if named else load(baseline, overrides), cases)
 
 
 def _change(value: float | None, reference: float | None, floor: float) -> float | None:

@@ -5,11 +5,10 @@ finish, a worker that dies loses only that moment, and no row depends on who sol
 """
 
 import pickle
-import threading
 import time
 from dataclasses import dataclass, replace
 
-from ocp import __version__, pipeline
+from ocp import pipeline
 from ocp.case import Case, InputError, load
 from ocp.problem import Schedule
 from ocp.solution import Solution, Status
@@ -18,7 +17,6 @@ from ocp.studies.outcome import Outcome, failure, measure, pack
 from ocp.studies.plan import Point
 
 _MOMENT = 0.25  # seconds
-_ONE_AT_A_TIME = threading.Lock()  # IPOPT is not thread-safe, and a Dask worker may have several threads
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,6 @@ class Leg:
     start: Solution | Schedule | None  # None for the full pipeline
     stuck: bool = False  # the last point failed, so a walk towards the next would only fail again
     deaths: int = 0  # of workers, since the last outcome
-    version: str = __version__
 
 
 Advance = tuple[list[tuple[int, Outcome]], Leg]
@@ -38,11 +35,8 @@ Advance = tuple[list[tuple[int, Outcome]], Leg]
 def work(message: bytes) -> bytes:
     """What a worker runs. Bytes both ways keep an executor from looking inside."""
     leg = pickle.loads(message)
-    if leg.version != __version__:
-        raise InputError(f"a worker has ocp {__version__}, and this is {leg.version}. Install the same on both.")
-    with _ONE_AT_A_TIME:
-        # After a death, one point at a time shows which is to blame.
-        return pickle.dumps(advance(leg, 0 if leg.deaths else _MOMENT))
+    # After a death, one point at a time shows which is to blame.
+    return pickle.dumps(advance(leg, 0 if leg.deaths else _MOMENT))
 
 
 def advance(leg: Leg, seconds: float = 0) -> Advance:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ocp.output.folder import write_summary
+from ocp.output.studies.ledger import open_ledger, write_plan
 from ocp.output.studies.tabular import Tabular, write_tabular
 from ocp.studies.study import Study
 
@@ -44,6 +45,16 @@ def write_study(folder: Path, study: Study, tables: list[Tabular]) -> dict[str, 
         "nominal": reference,
     }
     return write_summary(folder, study._plan.command, fields | study.findings)
+
+
+def save_study(folder: Path, study: Study, figures: bool, format: str) -> list[str]:
+    """Fill a new folder with a study that was held in memory. Returns what could not be drawn."""
+    write_plan(folder, study._plan, {"start": study.start, "no_figures": not figures, "format": format})
+    with open_ledger(folder, study._plan) as ledger:
+        ledger.update(sorted(study._outcomes.items()))
+    tables = study_tables(study)
+    write_study(folder, study, tables)
+    return report_study(folder, format, study, tables) if figures and study.status != "interrupted" else []
 
 
 def unsolved(study: Study, most: int = MOST_FAULTS) -> list[tuple[str, str, str]]:
