@@ -5,10 +5,13 @@ VENV ?= .venv
 CASE ?= configs/caseA.yaml
 BIN := $(VENV)/bin
 
-.PHONY: run test lint format wheel clean
+.PHONY: run paper test lint format wheel clean
 
 run: $(VENV)/.installed
 	$(BIN)/ocp solve $(CASE)
+
+paper: $(VENV)/.installed
+	$(BIN)/python tools/paper.py paper
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4
