@@ -3,7 +3,7 @@
 from ocp.collocation.attempt import Attempt, Effort, collocate, nearest_feasible
 from ocp.collocation.elasticities import elasticities
 from ocp.collocation.extremal import Extremal
-from ocp.collocation.mesh import Mesh
+from ocp.collocation.mesh import Hold, Mesh
 from ocp.collocation.schemes import TRAPEZOIDAL, Scheme, radau
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Attempt",
     "Effort",
     "Extremal",
+    "Hold",
     "Mesh",
     "Scheme",
     "collocate",

@@ -120,7 +120,13 @@ class _Key:
             scales.control,
             scales.constraint,
         )
-        return (self.problem.functions, mesh.scheme.name, scales.cost, *(array.tobytes() for array in arrays))
+        return (
+            self.problem.functions,
+            mesh.scheme.name,
+            mesh.holds,
+            scales.cost,
+            *(array.tobytes() for array in arrays),
+        )
 
     def __hash__(self) -> int:
         return hash(self._identity())

@@ -58,7 +58,7 @@ def read(transcription: Transcription, problem: Problem, point: Point, solver_st
     _, ends_by_p, end_values = transcription.ends.gradients(z, problem.p, multipliers)
     shape = (len(mesh), len(scheme.points), -1)
     quadrature = scheme.weights @ values.reshape(shape)[..., states : states + 1 + len(problem.functions.integral)]
-    bound_masses = bound_multipliers[variables.state[:, scheme.first_point :]] * (scheme.points > 0)[:, None]
+    bound_masses = bound_multipliers[variables.at_points] * (scheme.points > 0)[:, None]
 
     at_sites = -multipliers[rows.defects]
     if len(scheme.sites) > 1:
@@ -105,6 +105,8 @@ def _slopes(transcription: Transcription, problem: Problem, z: Array, by_bound: 
     controls = [np.unique(variables.control[:, j]) for j in range(variables.control.shape[1])]
     upper = by_bound < 0
     upper[variables.control[mesh.pins != 0]] = (mesh.pins[mesh.pins != 0] > 0)[:, None]
+    for kind in ("min", "max"):
+        upper[variables.at_points[mesh.held(kind)]] = kind == "max"
     by_lower, by_upper = np.where(upper, 0, by_bound), np.where(upper, by_bound, 0)
     timed = np.searchsorted(mesh.anchors, mesh.timed)
     sharing = np.bincount(timed, minlength=len(mesh.anchors))[timed]

@@ -26,6 +26,7 @@ class Variables(_Counter):
         self.nodes = self.take(len(mesh) * step + 1, functions.x.numel())
         # (interval, node, state); neighbours share their common end.
         self.state = self.nodes[step * np.arange(len(mesh))[:, None] + np.arange(step + 1)]
+        self.at_points = self.state[:, mesh.scheme.first_point :]
 
         # (interval, control, coefficient), padded to the highest degree by repeating the last coefficient.
         count, top = functions.u.numel(), int(mesh.degrees.max())
@@ -70,5 +71,6 @@ class Rows(_Counter):
         # The row of each constraint that is a single number; -1 for a path constraint.
         self.single = np.full(len(functions.structure.constraints), -1)
         self.single[functions.single] = self.take(len(functions.single))
+        self.kinks = self.take(len(mesh.held("kink")[0]))
         # Where more than T can move, the time from each stop to the next must stay positive.
         self.spans = self.take(len(mesh.stops) - 1 if len(mesh.anchors) > 1 else 0)

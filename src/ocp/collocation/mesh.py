@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -9,6 +10,16 @@ from ocp.collocation.schemes import Scheme
 from ocp.problem import Array, Problem
 
 _COINCIDENT = 1e-7  # of the horizon
+
+
+@dataclass(frozen=True)
+class Hold:
+    """An equality that ties the mesh to an event: a state on its bound, a path residual or a kink at 0."""
+
+    kind: Literal["min", "max", "path", "kink"]
+    index: int  # of the state, among the path constraints, or among the kinks
+    interval: int = 0
+    point: int = -1  # of that interval's collocation points; the last is its end
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +38,7 @@ class Mesh:
     periods: Array | None  # the dosing period of each interval
     degrees: Array  # (interval, control)
     pins: Array  # (interval, control): -1 holds the control at its lower bound, +1 at its upper, 0 frees it
+    holds: tuple[Hold, ...] = ()
 
     @classmethod
     def uniform(cls, problem: Problem, scheme: Scheme, final_time: float, count: int, degree: int) -> "Mesh":
@@ -96,6 +108,11 @@ class Mesh:
 
     def __len__(self) -> int:
         return len(self.breaks) - 1
+
+    def held(self, kind: str) -> tuple[Array, ...]:
+        """The intervals, points and indices of the holds of one kind."""
+        places = [(hold.interval, hold.point, hold.index) for hold in self.holds if hold.kind == kind]
+        return tuple(np.array(places, dtype=int).reshape(-1, 3).T)
 
     def collapsed(self, breaks: Array) -> Array:
         """The intervals that a solution with these `breaks` has squeezed out of existence."""

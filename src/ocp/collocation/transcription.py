@@ -27,8 +27,9 @@ class Transcription:
         self._cost_weight = _TIE_BREAK if elastic else 1.0
         self.variable_scale, self.row_scale = self._scales(magnitudes)
         self.linear, self.points, self.ends = self._linear(), self._points(), self._ends()
+        self.terms = [self.points, self.ends, *([self._kinks()] if self.rows.kinks.size else [])]
         self.program, self.derivatives = assemble(
-            self.linear, [self.points, self.ends], len(problem.p), self.variable_scale, self.row_scale
+            self.linear, self.terms, len(problem.p), self.variable_scale, self.row_scale
         )
 
     def bounds(self, problem: Problem) -> tuple[Array, Array]:
@@ -47,11 +48,15 @@ class Transcription:
         limits = np.zeros((2, rows.size))
         limits[:, self._constraint_rows()[0]] = problem.residual_bounds[:, self._constraint_rows()[1]]
         limits[1, rows.spans] = np.inf
+
+        for bounds, kind in zip(problem.state_bounds, ("min", "max"), strict=True):
+            box[:, variables.at_points[mesh.held(kind)]] = bounds[mesh.held(kind)[2]]
+        limits[:, rows.path[mesh.held("path")]] = 0
         return box, limits
 
     def lagrangian_gradient(self, z: Array, p: Array, multipliers: Array) -> Array:
         gradient = self.linear.transposed(multipliers)
-        for term in (self.points, self.ends):
+        for term in self.terms:
             gradient = gradient + term.gather.transposed(term.gradients(z, p, multipliers)[0].ravel())
         return gradient
 
@@ -71,6 +76,7 @@ class Transcription:
         by_row[rows.cost] = scales.cost / _COST_SIZE
         by_row[rows.defects] = by_variable[variables.state].max(axis=1, keepdims=True)
         by_row[self._constraint_rows()[0]] = scales.constraint[self._constraint_rows()[1]]
+        by_row[rows.kinks] = scales.kink[self.mesh.held("kink")[2]]
         return by_variable, by_row
 
     def _linear(self) -> Sparse:
@@ -101,7 +107,7 @@ class Transcription:
         clock = (start + scheme.points[:, None] * width) * functions.uses_time
         gather = Sparse.of(
             (v.size, variables.size),
-            (v[..., :states], variables.state[:, scheme.first_point :], 1.0),
+            (v[..., :states], variables.at_points, 1.0),
             (v[..., states:-2, None], variables.control[:, None], basis),
             (v[..., -2, None], variables.anchors, clock),
             (v[..., -1, None], variables.anchors, width),
@@ -121,20 +127,28 @@ class Transcription:
 
     def _ends(self) -> Term:
         """(x, t) at each timed constraint and at T -> the terminal cost, and the rest of each single row."""
-        variables, mesh, functions = self.variables, self.mesh, self.functions
-        places = np.append(mesh.timed, len(mesh))
-        v = np.arange(len(places) * (functions.x.numel() + 1)).reshape(len(places), -1)
-        gather = Sparse.of(
-            (v.size, variables.size),
-            (v[:, :-1], variables.state[places - 1, -1], 1.0),
-            (v[:, -1:], variables.anchors, mesh.blend[places]),
-        )
+        functions = self.functions
         scatter = Sparse.of(
             (self.rows.size, 1 + len(functions.single)),
             (self.rows.cost, 0, self._cost_weight),
             (self.rows.single[functions.single], 1 + np.arange(len(functions.single)), 1.0),
         )
-        return Term(_end_element(functions), gather, scatter)
+        return Term(_end_element(functions), self._at_breaks(np.append(self.mesh.timed, len(self.mesh))), scatter)
+
+    def _kinks(self) -> Term:
+        """(x, t) at each break that is held on a kink -> the kinks' arguments."""
+        (intervals, _, kinks), count = self.mesh.held("kink"), self.functions.kinks.numel()
+        picked = (self.rows.kinks, count * np.arange(len(kinks)) + kinks, 1.0)
+        scatter = Sparse.of((self.rows.size, count * len(kinks)), picked)
+        return Term(_kink_element(self.functions), self._at_breaks(intervals + 1), scatter)
+
+    def _at_breaks(self, places: Array) -> Sparse:
+        v = np.arange(len(places) * (self.functions.x.numel() + 1)).reshape(len(places), -1)
+        return Sparse.of(
+            (v.size, self.variables.size),
+            (v[:, :-1], self.variables.state[places - 1, -1], 1.0),
+            (v[:, -1:], self.variables.anchors, self.mesh.blend[places]),
+        )
 
 
 @lru_cache(maxsize=8)
@@ -155,3 +169,10 @@ def _end_element(functions: Functions) -> Element:
         for i in functions.single
     ]
     return Element(ca.vertcat(*earlier.values(), final), functions.p, ca.vertcat(terms.terminal, *rows))
+
+
+@lru_cache(maxsize=8)
+def _kink_element(functions: Functions) -> Element:
+    # A kink that involves a control is never held.
+    kinks = ca.vertcat(*(0 if ca.depends_on(kink, functions.u) else kink for kink in ca.vertsplit(functions.kinks)))
+    return Element(ca.vertcat(functions.x, functions.t), functions.p, ca.SX(kinks))

@@ -11,6 +11,8 @@ from ocp.problem.functions import Functions
 from ocp.problem.piecewise import Schedule
 from ocp.problem.problem import Problem
 
+_EXPLICIT_STEPS = 300  # to an interval of the schedule
+
 
 def integrate(
     problem: Problem,
@@ -26,13 +28,18 @@ def integrate(
     each component the size below which its error is absolute. From where the integration fails, it is NaN.
     """
     count = len(schedule.coefficients)
-    integrator = _integrator(problem.functions, count, schedule.degree, tuple(fractions[1:]), tolerance, max_steps)
     start = np.append(problem.initial, np.zeros(len(scale) - len(problem.initial)))
     pieces = np.column_stack(
         [np.arange(count), schedule.breaks[:-1], schedule.widths, schedule.coefficients.reshape(count, -1)]
     )
-    nothing = np.empty(0)
-    inner = call(integrator, start / scale, nothing, np.append(problem.p, scale), pieces)[0]
+    # The explicit method needs no Jacobian, which is wrong on a kink and infinite for sqrt(x) at 0. If it
+    # needs many steps, the model is stiff, and the Rosenbrock method takes over.
+    for method, steps in (("erk", _EXPLICIT_STEPS // (len(fractions) - 1)), ("rosenbrock", max_steps)):
+        grid = (count, schedule.degree, tuple(fractions[1:]))
+        integrator = _integrator(problem.functions, method, *grid, tolerance, min(max(steps, 20), max_steps))
+        inner = call(integrator, start / scale, np.empty(0), np.append(problem.p, scale), pieces)[0]
+        if np.isfinite(inner).all():
+            break
     inner = inner.reshape(count, len(fractions) - 1, -1) * scale
     return np.concatenate([np.vstack([start, inner[:-1, -1]])[:, None], inner], axis=1)
 
@@ -40,6 +47,7 @@ def integrate(
 @lru_cache(maxsize=16)
 def _integrator(
     functions: Functions,
+    method: str,
     count: int,
     degree: int,
     fractions: tuple[float, ...],
@@ -55,7 +63,7 @@ def _integrator(
         "show_eval_warnings": False,
     }
     grid = (np.arange(count)[:, None] + fractions).ravel().tolist()
-    return ca.integrator("replay", "rosenbrock", _equations(functions, degree), 0, grid, options)
+    return ca.integrator("replay", method, _equations(functions, degree), 0, grid, options)
 
 
 @lru_cache(maxsize=16)

@@ -57,16 +57,19 @@ class Scales:
         return cls(peak, floor, reach, cost, constraint, kink)
 
     @classmethod
-    def median(cls, samples: "list[Scales]") -> "Scales":
-        """The middle of several trajectories' sizes, with 1 for what vanishes on all."""
+    def typical(cls, samples: "list[Scales]") -> "Scales":
+        """The lower quartile of several trajectories' sizes, zeros aside; 1 for what vanishes on all.
 
-        def middle(name: str) -> Array:
-            stacked = np.array([getattr(sample, name) for sample in samples], dtype=float)
-            size = np.sort(stacked, axis=0)[(len(samples) - 1) // 2]
-            return np.where(size > 0, size, np.where(stacked.max(axis=0) > 0, stacked.max(axis=0), 1))
+        A size that is too large would make the checks lenient, and arbitrary schedules often blow a model up.
+        """
 
-        state = middle("state")
-        return cls(state, state, middle("control"), float(middle("cost")), middle("constraint"), middle("kink"))
+        def low(name: str) -> Array:
+            stacked = np.array([np.atleast_1d(getattr(sample, name)) for sample in samples], dtype=float)
+            ordered = np.sort(np.where(stacked > 0, stacked, np.inf), axis=0)
+            size = np.take_along_axis(ordered, (stacked > 0).sum(axis=0, keepdims=True) // 4, axis=0)[0]
+            return np.where(np.isfinite(size), size, 1.0)
+
+        return cls(low("state"), low("state"), low("control"), float(low("cost")[0]), low("constraint"), low("kink"))
 
     def local(self, x: Array) -> Array:
         """The size of each state where it has the values `x`."""

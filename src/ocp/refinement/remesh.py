@@ -4,43 +4,83 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.collocation import Mesh, Scheme
+from ocp.collocation import Hold, Mesh, Scheme
 from ocp.problem import Array
-from ocp.verify import Verdict
-from ocp.verify.arcs import BOUNDS
+from ocp.refinement.kinks import kink_crossings
+from ocp.verify import Junction, Verdict
 
 _FIRST_INTERVALS = 20
 _MOST_PIECES = 6  # that one interval is cut into at a time
 _PER_ARC = 3  # more than a smeared switch covers, so that a short singular arc is not taken for one
+# How fast errors fall with the step: those of integration quickly, those at junctions slowly.
+_ORDERS = dict.fromkeys(("error_estimate", "replay_objective", "replay_states", "replay_constraints"), 5)
 
 
 def next_mesh(verdict: Verdict, scheme: Scheme, movable: bool) -> Mesh:
-    """With `movable`, the NLP places each jump itself, the control held on its bound beside it."""
+    """With `movable`, the NLP itself places each jump of a control and each crossing of a kink."""
     problem, extremal = verdict.evidence.problem, verdict.extremal
     breaks, counts = extremal.state.breaks, _pieces(verdict, scheme)
     kept = ~extremal.mesh.collapsed(breaks)
-    edges = np.append(breaks[:-1][kept], breaks[-1])
-    edges[0] = 0
-    if extremal.mesh.periods is not None:
-        return Mesh.graded(problem, scheme, edges, counts[kept], 0)
+    edges = np.concatenate([[0], breaks[:-1][kept][1:], breaks[-1:]])
 
-    jumps = [junction for junction in verdict.junctions if junction.jump and movable]
-    corners = [junction.time for junction in verdict.junctions if junction not in jumps]
-    mesh = Mesh.graded(problem, scheme, edges, counts[kept], 1, [jump.time for jump in jumps], corners, _PER_ARC)
+    dosed = extremal.mesh.periods is not None
+    junctions = [] if dosed else verdict.junctions
+    jumps = [junction for junction in junctions if junction.jump and movable]
+    crossings = kink_crossings(verdict.evidence)
+    moving = [jump.time for jump in jumps] + [time for time, _ in crossings if movable]
+    fixed = [junction.time for junction in junctions if junction not in jumps] + [time for time, _ in crossings]
+    mesh = Mesh.graded(problem, scheme, edges, counts[kept], 1, moving, fixed, 1 if dosed else _PER_ARC)
 
-    # Regular and constrained arcs are smooth, and get polynomials. A singular arc keeps straight lines:
-    # with more freedom its control would chatter, trading on the quadrature's error.
-    middles, degrees, pins = (mesh.breaks[:-1] + mesh.breaks[1:]) / 2, mesh.degrees.copy(), mesh.pins.copy()
+    # An event that fell on another stop has no movable break of its own, and nothing is assumed of it.
+    free = np.setdiff1d(mesh.anchors[:-1], mesh.timed).tolist()
+    kinks = [replace(hold, interval=k - 1) for time, hold in crossings for k in free if mesh.breaks[k] == time]
+    if dosed:
+        return replace(mesh, holds=tuple(kinks))
+    placed = [(jump, k) for jump in jumps if (k := _nearest(mesh, jump.time)) in free]
+    holds = dict.fromkeys([*kinks, *(hold for jump, k in placed for hold in _holds(verdict, mesh, jump, k))])
+
+    # Beside a movable jump the control stays on its bound, or it could jump anywhere and leave the break adrift.
+    pins = mesh.pins.copy()
+    for jump, k in placed:
+        pins[[k - 1, k], jump.control] = [{"min": -1, "max": 1}.get(kind, 0) for kind in (jump.before, jump.after)]
+    return replace(mesh, degrees=_degrees(verdict, mesh), pins=pins, holds=tuple(holds))
+
+
+def _degrees(verdict: Verdict, mesh: Mesh) -> Array:
+    """Regular and constrained arcs are smooth, and get polynomials.
+
+    A singular arc keeps straight lines: with more freedom its control would chatter, trading on the
+    quadrature's error.
+    """
+    middles, degrees = (mesh.breaks[:-1] + mesh.breaks[1:]) / 2, mesh.degrees.copy()
     for j, arcs in enumerate(verdict.arcs):
         for arc in arcs:
             if arc.kind in ("interior", "constrained"):
-                degrees[(middles > arc.start) & (middles < arc.end), j] = scheme.control_degree
-    for jump in jumps:
-        place = int(np.abs(mesh.breaks - jump.time).argmin())
-        for interval, kind in ((place - 1, jump.before), (place, jump.after)):
-            if kind in BOUNDS and 0 <= interval < len(mesh):
-                pins[interval, jump.control] = 1 if kind == "max" else -1
-    return replace(mesh, degrees=degrees, pins=pins)
+                degrees[(middles > arc.start) & (middles < arc.end), j] = mesh.scheme.control_degree
+    return degrees
+
+
+def _holds(verdict: Verdict, mesh: Mesh, jump: Junction, place: int) -> list[Hold]:
+    """A constraint on the states is met exactly where a control jumps onto it or off it.
+
+    If the control steers it directly, that goes for the whole arc: left as an inequality, the state would
+    weave around its limit between the points.
+    """
+    if jump.contact is None or jump.contact.order == 0:
+        return []
+    last = len(mesh.scheme.points) - 1
+    places = [(place - 1, last)]
+    if jump.contact.order == 1:
+        arc = next(a for a in verdict.arcs[jump.control] if a.kind == "constrained" and jump.time in (a.start, a.end))
+        # The arc's other end looks after its own interval, if it can move.
+        first, end = _nearest(mesh, arc.start), _nearest(mesh, arc.end)
+        intervals = range(first, end - 1) if first == place else range(first + 1, end)
+        places += [(k, point) for k in intervals for point in range(last + 1)]
+    return [replace(jump.contact.limit, interval=k, point=point) for k, point in places]
+
+
+def _nearest(mesh: Mesh, time: float) -> int:
+    return int(np.abs(mesh.breaks - time).argmin())
 
 
 def on_junctions(verdict: Verdict) -> bool:
@@ -61,10 +101,10 @@ def _pieces(verdict: Verdict, scheme: Scheme) -> Array:
         # A scheme of higher order starts with fewer intervals: half spread evenly, half by the error.
         need = np.nan_to_num(verdict.findings["error_estimate"].blame, posinf=0) ** (1 / 3) + 1e-30
         return _FIRST_INTERVALS / 2 * (1 / len(mesh) + need / need.sum())
-    excess = np.zeros(len(mesh))
-    for finding in verdict.findings.values():
+    pieces = np.ones(len(mesh))
+    for name, finding in verdict.findings.items():
         if finding.ratio > 1:
             blame = np.nan_to_num(finding.blame, nan=1e30, posinf=1e30) + 1e-300
-            excess = np.maximum(excess, 3 * min(finding.ratio, 1e4) * blame / blame.max())
-    # Errors fall like h^6 where all is smooth, and more slowly elsewhere.
-    return np.where(excess > 1, np.clip(np.ceil(excess**0.2), 2, _MOST_PIECES), 1)
+            excess = 3 * min(finding.ratio, 1e4) * blame / blame.max()
+            pieces = np.maximum(pieces, np.ceil(excess ** (1 / _ORDERS.get(name, 3))))
+    return np.minimum(pieces, _MOST_PIECES)

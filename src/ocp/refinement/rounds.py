@@ -40,8 +40,9 @@ def refine(attempt: Attempt, verdict: Verdict, accuracy: float, progress: Progre
         if isinstance(extremal, str):
             return Refined(best, extremal)
         verdict = verify(attempt.problem, extremal, attempt.typical, accuracy)
-        stalled = 0 if verdict.worst < best.worst / 2 else stalled + 1
-        if verdict.worst <= max(best.worst, 1):
+        moved_on = _cheaper(verdict, best)
+        stalled = 0 if moved_on or verdict.worst < best.worst / 2 else stalled + 1
+        if verdict.worst <= max(best.worst, 1) or (moved_on and best.worst > 1):
             best = verdict
         if best.worst <= 1 < verdict.worst:
             break
@@ -50,6 +51,12 @@ def refine(attempt: Attempt, verdict: Verdict, accuracy: float, progress: Progre
         if attempt.effort.work > budget:
             return Refined(best, "it used up its allowance of work")
     return Refined(best, f"it reached its limit of {_MOST_ROUNDS} rounds")
+
+
+def _cheaper(new: Verdict, old: Verdict) -> bool:
+    """Whether `new` is plainly a better schedule: its replay gains far more than it misses constraints by."""
+    gain = (old.playback.cost - new.playback.cost) / new.evidence.scales.cost
+    return gain > max(1e-4, 10 * new.playback.worst.miss if new.playback.worst else 0)
 
 
 def _next_extremal(attempt: Attempt, verdict: Verdict, rounding: float) -> Extremal | str:

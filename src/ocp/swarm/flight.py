@@ -6,7 +6,7 @@ import numpy as np
 
 from ocp.problem import Array, Problem, Progress, Scales, Schedule
 from ocp.swarm.knots import Knots
-from ocp.swarm.penalty import AdaptivePenalty, QuadraticPenalty, outcomes
+from ocp.swarm.penalty import AdaptivePenalty, QuadraticPenalty
 from ocp.swarm.qpso import Swarm
 from ocp.swarm.rollout import Rollout
 
@@ -14,6 +14,7 @@ _MOST_BLOCKS = 30  # with more dosing periods than this, the swarm searches the 
 _RIVALS = 2
 _TRIALS = 8
 _CHECK_EVERY = 10
+_HURRY = 10  # adaptive rollouts cost some fifty fixed ones, so such an iteration counts as this many
 
 
 @dataclass(frozen=True)
@@ -33,21 +34,29 @@ def fly(problem: Problem, typical: Scales, rng: np.random.Generator, progress: P
     positions = knots.scatter(settings.particles, rng)
     rollout = Rollout(knots, typical)
     rollout.sharpen(positions[:_TRIALS])
-    swarm = Swarm(lambda at: outcomes(knots, at, rollout(at)), penalty, positions, knots.box, rng)
+    swarm = Swarm(rollout, penalty, positions, knots.box, rng)
 
-    leading = []
-    for iteration in range(settings.iterations + 1):
-        progress("swarm", iteration, settings.iterations)
-        if iteration:
-            swarm.step((iteration - 1) / max(settings.iterations - 1, 1))
+    leaders: list[Array] = []
+    leading: list[Array] = []
+    done = 0
+    while True:
+        progress("swarm", done, settings.iterations)
         # A swarm finds and exploits an integrator's errors, so its leader is checked now and then.
-        if iteration % _CHECK_EVERY == _CHECK_EVERY // 2 and rollout.sharpen(swarm.ranked()[0][:1]):
+        if done % _CHECK_EVERY == _CHECK_EVERY // 2 and rollout.sharpen(swarm.ranked()[0][:1]):
             swarm.reassess()
-        penalty.adapt(swarm.ranked()[1], iteration / max(settings.iterations, 1))
+            batches = (leaders[i : i + settings.particles] for i in range(0, len(leaders), settings.particles))
+            leading = [row for batch in batches for row in rollout(np.array(batch))]
+        penalty.adapt(swarm.ranked()[1], done / max(settings.iterations, 1))
         bests, results = swarm.ranked()
+        leaders.append(bests[0])
         leading.append(results[0])
-        if iteration == settings.iterations // 20:
+        if done <= settings.iterations // 20:
             early = bests[: max(1, len(bests) // 2)]
+        if done == settings.iterations:
+            break
+        swarm.step(done / max(settings.iterations - 1, 1))
+        hurried = rollout.adaptive and settings.penalty is None
+        done = min(done + (_HURRY if hurried else 1), settings.iterations)
 
     chosen = [bests[0]]
     span = np.maximum(np.diff(knots.box, axis=0), 1e-300)
@@ -55,6 +64,6 @@ def fly(problem: Problem, typical: Scales, rng: np.random.Generator, progress: P
         distances = np.abs((early[:, None] - np.array(chosen)) / span).sum(axis=2).min(axis=1)
         chosen.append(early[np.argmax(distances)])
     best, *rivals = (knots.schedule(knots.smoothed(position, settings.smoothing)) for position in chosen)
-    # Earlier leaders were judged at other prices and with coarser steps; none counts as better than the last.
+    # Earlier leaders were judged at other prices; none counts as better than the last.
     costs = np.nan_to_num(penalty(np.array(leading)), nan=np.inf, posinf=np.inf, neginf=np.inf)
     return Flight(best, rivals, np.maximum(np.minimum.accumulate(costs), costs[-1]), swarm.evaluations)

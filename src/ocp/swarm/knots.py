@@ -22,8 +22,16 @@ class Knots:
         return np.column_stack([np.tile(self.problem.search_box(), self.count), np.log(self.problem.horizon)])
 
     def scatter(self, particles: int, rng: np.random.Generator) -> Array:
+        """Uniform in the box; but every second particle has its controls drawn in toward zero.
+
+        Independent knots always average to a middling dose, and bounds are often far wider than any good one.
+        """
         lower, upper = self.box
-        return lower + (upper - lower) * rng.random((particles, len(lower)))
+        positions = lower + (upper - lower) * rng.random((particles, len(lower)))
+        rest = np.clip(0, lower, upper)[:-1]
+        shrink = np.tile(0.02 ** rng.random((particles // 2, len(self.problem.case.controls))), self.count)
+        positions[1::2, :-1] = rest + shrink * (positions[1::2, :-1] - rest)
+        return positions
 
     def final_times(self, positions: Array) -> Array:
         return np.clip(np.exp(positions[..., -1]), *self.problem.horizon)

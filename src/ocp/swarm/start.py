@@ -54,4 +54,4 @@ def survey(problem: Problem) -> Survey:
     scale = np.append(unknown, np.full(1 + len(problem.functions.integral), 1e30))
     starts = [_simulate(problem, knots.schedule(position), scale) for position in positions]
     sizes = [Scales.along(problem, start.state, start.control, None) for start in starts]
-    return Survey(Scales.median(sizes), starts[0])
+    return Survey(Scales.typical(sizes), starts[0])

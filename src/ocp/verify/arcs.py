@@ -1,6 +1,6 @@
 """A schedule as arcs: on a bound, regular interior, singular, or held by a constraint."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -9,7 +9,7 @@ from ocp.verify.contacts import Contact, find_contacts
 from ocp.verify.evidence import Evidence
 from ocp.verify.hamiltonian import Hamiltonian, Samples
 
-BOUNDS = ("min", "max")
+_BOUNDS = ("min", "max")
 _ON_BOUND = 1e-4  # of the control's size
 _SMEARED = 2  # a switch between two nodes disturbs at most this many intervals
 
@@ -28,6 +28,7 @@ class Junction:
     before: str
     after: str
     jump: bool  # of the control; otherwise it only turns a corner
+    contact: Contact | None = None  # the constraint that is entered or left
 
 
 @dataclass(frozen=True)
@@ -46,17 +47,22 @@ def find_arcs(evidence: Evidence) -> tuple[list[tuple[Arc, ...]], list[Junction]
     contacts = [] if dosed else find_contacts(evidence)
     arcs, junctions = [], []
     for j in range(len(evidence.laws)):
-        own = [contact for contact in contacts if contact.controls[j]]
+        # Under a sign rule, a control that keeps a state on its limit has nothing else to determine it.
+        own = [c for c in contacts if c.controls[j] and (c.binding or evidence.laws[j].sign_rule)]
         runs = _runs(evidence, j, own)
         if not dosed:
             runs = _resolve_switches(evidence, j, runs)
         ends = [*(run.start for run in runs[1:]), evidence.extremal.final_time]
         times = [0.0]
         for (left, right), end in zip(pairwise(runs), ends[1:], strict=True):
-            time, jump = (right.start, True) if dosed else _locate(evidence, j, left, right, own)
+            junction = Junction(j, right.start, left.kind, right.kind, jump=True)
+            if not dosed:
+                junction = _locate(evidence, junction, left, right, own)
             # A better estimate may move a junction, but never past its neighbours.
-            times.append(float(time if times[-1] < time < end else max(right.start, (times[-1] + end) / 2)))
-            junctions.append(Junction(j, times[-1], left.kind, right.kind, jump))
+            if not times[-1] < junction.time < end:
+                junction = replace(junction, time=right.start if right.start > times[-1] else (times[-1] + end) / 2)
+            times.append(float(junction.time))
+            junctions.append(junction)
         spans = pairwise([*times, ends[-1]])
         arcs.append(tuple(Arc(run.kind, *span) for run, span in zip(runs, spans, strict=True)))
     return arcs, junctions
@@ -68,7 +74,7 @@ def _runs(evidence: Evidence, j: int, contacts: list[Contact]) -> list[_Run]:
     kinds = np.full(len(mesh), "free", dtype=object)
     for contact in contacts:
         kinds[contact.intervals] = "constrained"
-    for kind, bound in zip(BOUNDS[::-1], evidence.problem.control_bounds[::-1, j], strict=True):
+    for kind, bound in zip(_BOUNDS[::-1], evidence.problem.control_bounds[::-1, j], strict=True):
         kinds[(np.abs(control.coefficients[..., j] - bound) <= _ON_BOUND * evidence.scales.control[j]).all(axis=1)] = (
             kind
         )
@@ -129,17 +135,21 @@ def _switches(evidence: Evidence, j: int, left: _Run | None, run: _Run, right: _
     centre = ((dose * evidence.samples.t[span]).sum() / dose.sum() - run.start) / width
     begin = 0.0 if not left else 1 - share if not right else float(np.clip(centre - share / 2, 0, 1 - share))
     before = [piece(left.kind, 0)] if left else []
-    return [*before, piece(BOUNDS[side], begin), *([piece(right.kind, begin + share)] if right else [])]
+    return [*before, piece(_BOUNDS[side], begin), *([piece(right.kind, begin + share)] if right else [])]
 
 
-def _locate(evidence: Evidence, j: int, left: _Run, right: _Run, contacts: list[Contact]) -> tuple[float, bool]:
-    """The junction's time, and whether the control jumps there."""
-    kinds = {left.kind, right.kind}
-    if "constrained" in kinds and not evidence.laws[j].sign_rule:
-        edges = [contact.junctions[left.kind == "constrained"] for contact in contacts]
-        return min(edges, key=lambda time: abs(time - right.start)), False
+def _locate(evidence: Evidence, junction: Junction, left: _Run, right: _Run, contacts: list[Contact]) -> Junction:
+    """`junction` is a jump where the runs meet; the multipliers may know better."""
+    j, kinds, leaving = junction.control, {left.kind, right.kind}, left.kind == "constrained"
+    if "constrained" in kinds:
+        contact = min(contacts, key=lambda contact: abs(contact.touches[leaving] - right.start))
+        if evidence.laws[j].sign_rule:
+            # The constraint may begin to bind in the interval before the first that it holds throughout.
+            time = (max if leaving else min)(contact.touches[leaving], right.start)
+            return replace(junction, time=time, contact=contact)
+        return replace(junction, time=contact.junctions[leaving], jump=False)
     if "interior" not in kinds or "singular" in kinds:
-        return right.start, True
+        return junction
 
     # A regular arc leaves a bound where dH/du, taken on that bound, changes sign.
     problem, extremal = evidence.problem, evidence.extremal
@@ -152,6 +162,6 @@ def _locate(evidence: Evidence, j: int, left: _Run, right: _Run, contacts: list[
     slope, curvature = slopes[0][:, j], slopes[1][:, j]
     crossings = np.flatnonzero((slope[:-1] * slope[1:] <= 0) & (slope[:-1] != slope[1:]) & (curvature[1:] > 0))
     if len(crossings) == 0:
-        return right.start, evidence.laws[j].form == "general"
+        return replace(junction, jump=evidence.laws[j].form == "general")
     roots = times[crossings] + (times[1] - times[0]) * slope[crossings] / (slope[crossings] - slope[crossings + 1])
-    return float(roots[np.argmin(np.abs(roots - right.start))]), False
+    return replace(junction, time=float(roots[np.argmin(np.abs(roots - right.start))]), jump=False)

@@ -6,68 +6,89 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
+from ocp.collocation import Hold
 from ocp.problem import Array, Functions
 from ocp.verify.evidence import Evidence
 
 _TOUCHING = 1e-4  # slack, relative to the constraint's size
 _BINDING = 1e-4  # the relative change in cost if the constraint moved by its own size
+_DECISIVE = 1e4  # a binding point's multiplier over its slack, both relative
 
 
 @dataclass(frozen=True, eq=False)
 class Contact:
+    limit: Hold  # which constraint or bound
+    order: int  # how often it must be differentiated in time for a control to appear
+    controls: Array  # a mask of those that then do
     intervals: Array  # a mask
-    controls: Array  # a mask
-    junctions: tuple[float, float]  # entry and exit
+    binding: bool  # if not, the state may just be resting on its limit
+    touches: tuple[float, float]  # the first and the last point at which it binds
+    junctions: tuple[float, float]  # entry and exit, for a control that meets the constraint smoothly
+
+
+def limits_along(evidence: Evidence) -> tuple[Array, Array]:
+    """Each limit's relative slack at the collocation points, and its multiplier's worth relative to the cost.
+
+    The limits are the states' nearer bounds, then the path constraints. A negative worth has the wrong sign:
+    the cost would fall if the trajectory let go of the limit.
+    """
+    problem, extremal, scales = evidence.problem, evidence.extremal, evidence.scales
+    path, x = problem.functions.path, extremal.state.sample(extremal.mesh.scheme.points)
+    sizes = scales.of_bounds(problem)
+    lower, upper = (np.abs(x - problem.state_bounds[end]) / sizes[end] for end in (0, 1))
+    slacks = [np.minimum(lower, upper), np.abs(evidence.path_residuals) / scales.constraint[path]]
+    pinched = problem.state_bounds[0] == problem.state_bounds[1]
+    by_bound = extremal.bound_masses * np.where(lower < upper, -sizes[0], sizes[1])
+    below, above = problem.residual_bounds[:, path] == 0
+    by_path = extremal.path_masses * scales.constraint[path] * np.where(above, 1, -1)
+    worth = [np.where(pinched, np.abs(by_bound), by_bound), np.where(below & above, np.abs(by_path), by_path)]
+    return np.concatenate(slacks, axis=-1), np.concatenate(worth, axis=-1) / scales.cost
 
 
 def find_contacts(evidence: Evidence) -> list[Contact]:
-    problem, extremal, scales = evidence.problem, evidence.extremal, evidence.scales
-    points, path = extremal.mesh.scheme.points, problem.functions.path
-    x, sizes = extremal.state.sample(points), scales.of_bounds(problem)
-    lower, upper = (np.abs(x - problem.state_bounds[end]) / sizes[end] for end in (0, 1))
-    slacks = np.concatenate([np.minimum(lower, upper), np.abs(evidence.path_residuals) / scales.constraint[path]], -1)
-    masses = [
-        extremal.bound_masses * np.where(lower < upper, *sizes),
-        extremal.path_masses * scales.constraint[path],
-    ]
-    worth = np.abs(np.concatenate(masses, axis=-1)) / scales.cost
-    times, count = extremal.state.times(points), len(extremal.mesh)
+    problem, state = evidence.problem, evidence.extremal.state
+    slacks, worth = limits_along(evidence)
+    touching = (slacks.max(axis=1) < _TOUCHING) & (worth.sum(axis=1) > -_BINDING)
+    # An interior-point solver leaves a small multiplier on whatever is near its limit, binding or not.
+    decisive, worth = (np.where(worth > ratio * slacks, worth, 0) for ratio in (_DECISIVE, 1))
+    times, every = state.times(evidence.extremal.mesh.scheme.points), np.arange(len(slacks))
 
     contacts = []
-    touching = slacks.max(axis=1) < _TOUCHING
-    for i in np.flatnonzero(touching.any(axis=0)):
+    for i in np.flatnonzero(touching.any(axis=0)).tolist():
         edges = np.flatnonzero(np.diff(touching[:, i], prepend=False, append=False))
         for first, end in edges.reshape(-1, 2):
-            # A state that merely rests on its bound, with no multiplier, constrains nothing.
-            if worth[max(first - 2, 0) : end + 2, :, i].sum() < _BINDING:
-                continue
+            if i < len(problem.initial):
+                distances = np.abs(state.coefficients[first, -1, i] - problem.state_bounds[:, i])
+                limit = Hold("min" if distances[0] < distances[1] else "max", i)
+            else:
+                limit = Hold("path", i - len(problem.initial))
             depth = int(np.clip((end - first) // 2, 1, 2))
             before, after = slice(max(first - 2, 0), first + depth), slice(end - depth, end + 2)
-            entry = _junction(*(a[before].ravel() for a in (times, worth[..., i], slacks[..., i])))
-            leave = _junction(*(a[after].ravel()[::-1] for a in (times, worth[..., i], slacks[..., i])))
-            intervals = (np.arange(count) >= first) & (np.arange(count) < end)
-            contacts.append(Contact(intervals, _held_controls(problem.functions, int(i)), (entry, leave)))
+            entry = _edge(*(a[before].ravel() for a in (times, worth[..., i], slacks[..., i])))
+            leave = _edge(*(a[after].ravel()[::-1] for a in (times, worth[..., i], slacks[..., i])))
+            binding = bool(decisive[before.start : after.stop, :, i].sum() > _BINDING)
+            intervals, (order, controls) = (every >= first) & (every < end), _reach(problem.functions, i)
+            contacts.append(Contact(limit, order, controls, intervals, binding, *zip(entry, leave, strict=True)))
     return contacts
 
 
-def _junction(times: Array, masses: Array, slacks: Array) -> float:
-    """Where a contact begins, from points that run from outside it to inside."""
+def _edge(times: Array, masses: Array, slacks: Array) -> tuple[float, float]:
+    """The first binding point of some that run from outside a contact to inside, and the junction."""
+    touch = float(times[np.argmax(masses > 0) if masses.any() else np.argmax(slacks < _TOUCHING)])
     # The costate jumps on entering a constraint of higher order, and the jump's masses centre on the junction.
-    largest = np.sort(masses)[::-1]
-    if largest[:2].sum() > 0.8 * masses.sum() > 0:
-        return float(times @ masses / masses.sum())
-    first = int(np.argmax(masses > slacks)) if (masses > slacks).any() else int(np.argmin(slacks))
-    return float(times[max(first - 1, 0)] + times[first]) / 2
+    if np.sort(masses)[-2:].sum() > 0.8 * masses.sum() > 0:
+        return touch, float(times @ masses / masses.sum())
+    return touch, touch
 
 
 @lru_cache(maxsize=64)
-def _held_controls(functions: Functions, index: int) -> Array:
-    """The controls that appear first as a constraint is differentiated; states' bounds count before paths."""
+def _reach(functions: Functions, index: int) -> tuple[int, Array]:
+    """After how many differentiations in time a limit involves controls, and which."""
     terms, variables = functions.exact, ca.vertcat(functions.x, functions.u)
     limited, count = ca.vertcat(functions.x, terms.residuals(functions.path))[index], functions.x.numel()
-    for _ in range(count + 1):
+    for order in range(count + 1):
         used = np.array(ca.which_depends(limited, variables, 1, False), dtype=bool)
         if used[count:].any() or not used.any():
-            break
+            return order, used[count:]
         limited = terms.rates[np.flatnonzero(used).tolist()]
-    return used[count:]
+    return count, used[count:]

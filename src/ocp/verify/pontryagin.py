@@ -9,6 +9,7 @@ import numpy as np
 from ocp.problem import Array
 from ocp.verify.arcs import Arc
 from ocp.verify.check import Finding
+from ocp.verify.contacts import limits_along
 from ocp.verify.evidence import Evidence
 from ocp.verify.hamiltonian import Hamiltonian
 from ocp.verify.law import box, joint_gain, minimise
@@ -26,6 +27,7 @@ def pontryagin_findings(evidence: Evidence, arcs: list[tuple[Arc, ...]], accurac
         "hamiltonian_constant": Finding.not_applicable(_DOSED) if dosed else _constant(evidence, limit),
         "hamiltonian_end": _end_value(evidence, by_time, limit),
         "minimum_principle": Finding.not_applicable(_DOSED) if dosed else _minimum(evidence, accuracy),
+        "multiplier_signs": _signs(evidence, limit),
         "legendre": Finding.not_applicable(_DOSED) if dosed else _legendre(evidence, arcs, limit),
     }
     return findings | ({"period_stationarity": _periods(evidence, limit)} if dosed else {})
@@ -105,6 +107,18 @@ def _minimum(evidence: Evidence, limit: float) -> Finding:
         gain = np.maximum(gain, joint_gain(problem, samples, scales))
     losses = evidence.integrals(gain) / scales.cost
     return Finding.of(losses.sum(), limit, "H above its minimum over the controls, integrated, over the cost", losses)
+
+
+def _signs(evidence: Evidence, limit: float) -> Finding:
+    problem, extremal = evidence.problem, evidence.extremal
+    one_sided = np.isinf(problem.residual_bounds).any(axis=0)
+    if not (one_sided.any() or np.isfinite(problem.state_bounds).any()):
+        return Finding.not_applicable("there is no inequality constraint or state bound")
+    along = np.maximum(-limits_along(evidence)[1].sum(axis=1), 0).sum(axis=1)
+    # An upper limit's multiplier is positive, so it is the lower limit that is infinite then.
+    allowed = np.where(np.isinf(problem.residual_bounds[0]), 1, -1) * one_sided
+    single = np.maximum(-allowed * extremal.multipliers, 0) @ evidence.scales.constraint / evidence.scales.cost
+    return Finding.of(along.sum() + single, limit, "inequality multipliers of the wrong sign, over the cost", along)
 
 
 def _legendre(evidence: Evidence, arcs: list[tuple[Arc, ...]], limit: float) -> Finding:
