@@ -16,10 +16,23 @@ if TYPE_CHECKING:
 
     from ocp.case import Case, InputError, load
     from ocp.solution import Solution
+    from ocp.studies.cohort.result import Cohort
+    from ocp.studies.simulate import Simulation
     from ocp.studies.study import Study
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "__version__", "compare", "load", "save", "sensitivity", "solve", "sweep"]
+__all__ = [
+    "InputError",
+    "__version__",
+    "cohort",
+    "compare",
+    "load",
+    "save",
+    "sensitivity",
+    "simulate",
+    "solve",
+    "sweep",
+]
 
 
 def solve(case: str | Path | Mapping[str, Any] | Case, *, warm_start: Solution | str | Path | None = None) -> Solution:
@@ -90,7 +103,45 @@ def compare(
     return run(plan_comparison(cases, baseline), Execution(workers, scheduler, start))
 
 
-def save(result: Solution | Study, out: str | Path = "runs", figures: bool = True, format: str = "png") -> Path:
+def simulate(
+    case: str | Path | Mapping[str, Any] | Case, schedule: str | Path | Mapping[str, Any] | Solution
+) -> Simulation:
+    """Play a schedule through the model: a file, a run folder, a mapping of columns or a result. Writes nothing."""
+    from ocp.case import load
+    from ocp.studies import simulate
+    from ocp.studies.schedule import read_schedule
+
+    loaded = load(case)
+    return simulate.simulate(loaded, read_schedule(schedule, loaded))
+
+
+def cohort(
+    case: str | Path | Mapping[str, Any] | Case,
+    patients: str | Path | Mapping[str, Any] | None = None,
+    *,
+    spread: Mapping[str, float] | str | None = None,
+    size: int | None = None,
+    schedule: str | Path | Mapping[str, Any] | Solution | None = None,
+    personal: bool = False,
+    robust: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    start: str | None = None,
+) -> Cohort:
+    """Play a schedule on the `patients`, or on some drawn from a `spread` in per cent. Writes nothing."""
+    from ocp.case import load
+    from ocp.studies.cohort.plan import CohortPlan
+    from ocp.studies.cohort.trial import add_personal, try_schedule
+    from ocp.studies.engine import Execution
+
+    execution = Execution(workers, scheduler, start)
+    plan = CohortPlan(load(case), patients, spread, size, schedule, personal, robust)
+    return add_personal(try_schedule(plan), execution)
+
+
+def save(
+    result: Solution | Study | Simulation | Cohort, out: str | Path = "runs", figures: bool = True, format: str = "png"
+) -> Path:
     """Write `result` to a new run folder under `out`, as its command does, and return the folder."""
     import warnings
 
@@ -98,6 +149,8 @@ def save(result: Solution | Study, out: str | Path = "runs", figures: bool = Tru
     from ocp.output.files import FigureFormat
     from ocp.output.folder import create_folder
     from ocp.output.run import write_run
+    from ocp.studies.cohort.result import Cohort
+    from ocp.studies.simulate import Simulation
     from ocp.studies.study import Study
 
     if format not in list(FigureFormat):
@@ -108,6 +161,15 @@ def save(result: Solution | Study, out: str | Path = "runs", figures: bool = Tru
         from ocp.output.studies import save_study
 
         faults = save_study(folder, result, figures, format)
+    elif isinstance(result, Cohort):
+        from ocp.output.studies.cohort import save_cohort
+
+        faults = save_cohort(folder, result, figures, format)
+    elif isinstance(result, Simulation):
+        from ocp.output.studies.simulate import report_simulation, write_simulation
+
+        write_simulation(folder, result)
+        faults = report_simulation(folder, format, result) if figures else []
     else:
         write_run(folder, result)
         if figures:

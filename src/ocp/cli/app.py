@@ -7,7 +7,7 @@ import typer
 
 from ocp import __version__
 from ocp.case import InputError
-from ocp.cli import check, compare, examples, init, resume, runs, sensitivity, solve, sweep
+from ocp.cli import check, cohort, compare, examples, init, resume, runs, sensitivity, simulate, solve, sweep
 from ocp.cli.console import ExitCode, say, tell
 
 # In the order of --help. These modules import the numerics inside their functions, to keep --help quick.
@@ -16,6 +16,8 @@ COMMANDS = (
     sweep.sweep,
     sensitivity.sensitivity,
     compare.compare,
+    simulate.simulate,
+    cohort.cohort,
     resume.resume,
     check.check,
     init.init,

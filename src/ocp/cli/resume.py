@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ocp.case import InputError, load
-from ocp.cli import options, study
+from ocp.cli import cohort, options, study
 from ocp.cli.console import say
 from ocp.cli.delivery import Delivery
 from ocp.output.files import FigureFormat, json_text
@@ -18,6 +18,7 @@ PLANS = {
     "sensitivity": "sensitivity.Sensitivity",
     "sobol": "sobol.Sobol",
     "compare": "compare.Comparison",
+    "cohort": "cohort.plan.CohortPlan",
 }
 
 
@@ -46,7 +47,7 @@ def resume(
     record, summary = read_plan(folder), read_summary(folder)
     kept, case = record["options"], load(folder)
     try:
-        module, name = PLANS[record["kind"]].split(".")
+        module, name = PLANS[record["kind"]].rsplit(".", 1)
         plan = getattr(import_module(f"ocp.studies.{module}"), name)(case, **record["settings"])
         no_figures = no_figures or (kept["no_figures"] and format is None)
         delivery = Delivery(folder.parent, no_figures, format or FigureFormat(kept["format"]), quiet, json)
@@ -61,4 +62,4 @@ def resume(
             say(json_text(summary).rstrip())
         delivery.show(f"{folder} is finished already: {summary.get('status')}.")
         raise typer.Exit(study.exit_code(str(summary.get("status"))))
-    study.conduct(plan, folder, delivery, execution)
+    (cohort.conduct if plan.kind == "cohort" else study.conduct)(plan, folder, delivery, execution)

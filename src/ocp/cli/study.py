@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+from collections.abc import Callable
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -54,8 +55,15 @@ Accuracy = Annotated[
 ]
 
 
-def begin(plan: "Plan", delivery: Delivery, workers: int | None, scheduler: str | None, start: str | None) -> NoReturn:
-    """Run a plan in a new folder, and exit."""
+def begin(
+    plan: "Plan",
+    delivery: Delivery,
+    workers: int | None,
+    scheduler: str | None,
+    start: str | None,
+    conductor: Callable[..., NoReturn] | None = None,
+) -> NoReturn:
+    """Run a plan in a new folder, and exit. `conductor` takes the place of `conduct`."""
     from ocp.output.folder import create_folder
     from ocp.output.studies.ledger import write_plan
     from ocp.studies.engine import Execution
@@ -64,7 +72,7 @@ def begin(plan: "Plan", delivery: Delivery, workers: int | None, scheduler: str 
     folder = create_folder(delivery.out, plan.case)
     write_plan(folder, plan, {"start": start, "no_figures": delivery.no_figures, "format": delivery.format})
     try:
-        conduct(plan, folder, delivery, execution)
+        (conductor or conduct)(plan, folder, delivery, execution)
     except InputError:
         if not (folder / "results.csv").exists():  # nothing ran, so there is no run to list
             shutil.rmtree(folder)
@@ -104,7 +112,7 @@ def conduct(plan: "Plan", folder: Path, delivery: Delivery, execution: "Executio
 def exit_code(status: str) -> ExitCode:
     if status == "interrupted":
         return ExitCode.INTERRUPTED
-    return ExitCode.DONE if status in COLOURS else ExitCode.NOT_SOLVED
+    return ExitCode.DONE if status in (*COLOURS, "simulated") else ExitCode.NOT_SOLVED
 
 
 def _show_status(study: "Study", code: ExitCode, delivery: Delivery) -> None:

@@ -22,8 +22,8 @@ def key_figures(solution: Solution, most: int | None = None) -> list[tuple[str, 
         rows.append(("Cost of dosing", text))
     rows += [
         (with_unit("Final time", case.time_unit), number(solution.final_time)),
-        ("Exposure", _listed(solution.exposure, most)),
-        ("Final state", _listed(solution.final_state, most)),
+        ("Exposure", listed(solution.exposure, most)),
+        ("Final state", listed(solution.final_state, most)),
     ]
     if len(solution.local_optima) > 1:
         found, second = len(solution.local_optima), solution.local_optima[1]
@@ -58,7 +58,7 @@ def result_text(solution: Solution) -> str:
     return "\n\n".join(blocks)
 
 
-def _listed(numbers: Mapping[str, float], most: int | None) -> str:
+def listed(numbers: Mapping[str, float], most: int | None) -> str:
     shown = [f"{name} = {number(value)}" for name, value in numbers.items()][:most]
     hidden = len(numbers) - len(shown)
     return ", ".join(shown) + (f" and {hidden} more" if hidden else "")

@@ -1,0 +1,33 @@
+"""Which of a case's names differ from patient to patient, once some of its values do."""
+
+from collections.abc import Collection
+
+from ocp.case import Case, Expression, Name, Number, names
+
+
+def personal_names(case: Case, varied: Collection[str]) -> frozenset[str]:
+    """The parameters, definitions and states that the varied addresses reach."""
+    sources = {name: [expression] for name, expression in {**case.parameters, **case.definitions}.items()}
+    sources |= {state.name: [state.rate, state.initial, state.min, state.max] for state in case.states}
+    needs = {name: set().union(*(uses(case, e, varied) for e in expressions)) for name, expressions in sources.items()}
+    found = {address.removesuffix(".initial") for address in varied}
+    while reached := {name for name, needed in needs.items() if name not in found and needed & found}:
+        found |= reached
+    return frozenset(found)
+
+
+def uses(case: Case, expression: Expression, varied: Collection[str]) -> frozenset[str]:
+    """The names in an expression, but for those in a term that a weight of 0 switches off."""
+    if isinstance(expression, Name | Number):
+        return names(expression)
+    if _vanishes(case, expression, varied):
+        return frozenset()
+    return frozenset().union(*(uses(case, argument, varied) for argument in expression.arguments))
+
+
+def _vanishes(case: Case, expression: Expression, varied: Collection[str]) -> bool:
+    if isinstance(expression, Number):
+        return expression.value == 0
+    if isinstance(expression, Name):
+        return expression.name not in varied and case.parameters.get(expression.name) == Number(0)
+    return expression.function == "*" and any(_vanishes(case, factor, varied) for factor in expression.arguments)

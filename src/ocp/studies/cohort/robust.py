@@ -1,0 +1,117 @@
+"""One schedule that meets every patient's constraints at the least mean cost.
+
+Few patients decide it. So it is solved for the worst off, played on all, and solved again with those whom it fails.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ocp import pipeline
+from ocp.case import Case, InputError
+from ocp.case.errors import quote
+from ocp.problem import Problem, Progress, Schedule
+from ocp.solution import Solution, Status
+from ocp.studies.cohort.patients import Patients
+from ocp.studies.cohort.replay import Replay, replay
+from ocp.studies.cohort.stacking import Stack
+from ocp.swarm import survey
+
+_MOST_ROUNDS = 30
+_ADDED = 2  # patients for each broken constraint, in one round
+_MOST_STATES = 600  # in the solve for the mean cost
+
+
+def check_robust(case: Case, patients: Patients) -> None:
+    """Refuse what no schedule could do."""
+    stack = Stack(case, patients)
+    for constraint in case.constraints:
+        if constraint.relation == "==" and stack.differs(constraint) and len(patients) > 1:
+            raise InputError(
+                f"one schedule cannot meet {quote(constraint.text)} exactly for patients who differ. "
+                "Write `<=` or `>=` in place of `==`, as the example `daily` does.",
+                place="--robust",
+            )
+    for control, (low, high) in zip(case.controls, patients.control_bounds.T, strict=True):
+        if low > high:
+            cause = f"no value of {quote(control.name)} is within the bounds of every patient. Widen them."
+            raise InputError(cause, place="--robust")
+
+
+def solve_robust(
+    case: Case, patients: Patients, start: Schedule | None, played: Replay | None, progress: Progress
+) -> tuple[Solution, Replay | None]:
+    """The solution of the stacked patients, and its replay on all. `played` is the replay of `start`."""
+    stack, unbounded = Stack(case, patients), _self_kept_bounds(Problem.of(case))
+    held = (_worst(played, unbounded, -np.inf, 1) if played else []) or [0]
+    most = _MOST_STATES // max(stack.states_each, 1) or 1
+    everyone = np.linspace(0, len(patients) - 1, min(len(patients), most)).round().astype(int).tolist()
+    costed: list[int] = []
+    limit = 5 * max(case.solver.accuracy or 0, 1e-6)  # clear of the errors of the solve and of the replay
+
+    for _ in range(_MOST_ROUNDS):
+        solution = solve(stack.case(held, costed, unbounded), start, progress)
+        if not solution.status.solved:
+            if solution.status == Status.INFEASIBLE or not unbounded:
+                return solution, None
+            unbounded = set()  # they may be what kept the solver where the model is defined
+            continue
+        start = solution._extremals[0].control
+        played = replay(case, start, patients, progress)
+        crossed = {rule.bound for rule, miss in zip(played.rules, played.miss.T, strict=True) if (miss > limit).any()}
+        failing = _worst(played, unbounded - crossed, limit, _ADDED, held)
+        if failing or unbounded & crossed:
+            held, unbounded = held + failing, unbounded - crossed
+        elif stack.cost_differs and not costed and sorted(held) != everyone:
+            costed = everyone
+        else:
+            break
+
+    assert played is not None
+    if not played.met.all():
+        message = f"The search stopped with a schedule that fails {(~played.met).sum():,} of the patients."
+        return replace(solution, status=Status.FAILED, message=f"{message} {solution.message}"), None
+    if stack.cost_differs and len(everyone) < len(patients):
+        note = f"The mean cost was minimised over {len(everyone):,} of the patients, evenly spaced in the table."
+        solution = replace(solution, warnings=(*solution.warnings, f"{note} The constraints hold for all."))
+    return solution, played
+
+
+def solve(case: Case, start: Schedule | None, progress: Progress) -> Solution:
+    solution = pipeline.solve(case, start=start, progress=progress, compare=False)
+    if solution.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    return solution
+
+
+def _worst(played: Replay, skipped: set, limit: float, count: int, held: list[int] | None = None) -> list[int]:
+    """For each rule, the patients not yet `held` who miss it most, by more than `limit`."""
+    broke_down = np.where(played.sound, -np.inf, np.inf)
+    misses = [miss for rule, miss in zip(played.rules, played.miss.T, strict=True) if rule.bound not in skipped]
+    found = []
+    for miss in (*misses, broke_down):
+        over = np.setdiff1d(np.flatnonzero(miss > limit), held or [])
+        found += over[np.argsort(-miss[over], kind="stable")][:count].tolist()
+    return list(dict.fromkeys(found))
+
+
+def _self_kept_bounds(problem: Problem) -> set[tuple[str, str]]:
+    """The states' bounds that the equations seem never to cross, such as x >= 0 for a tumour.
+
+    A schedule that cures the worst patient takes the best one's tumour to within rounding of 0, where the barrier
+    of an interior-point solver stalls it. Such bounds are left out of the solve, and checked by the replay.
+    """
+    ends = np.array([0.0])
+    with np.errstate(all="ignore"):
+        centre = survey(problem).centre
+        x, t = centre.state.sample(ends), centre.state.times(ends)[..., None]
+        lower, upper = problem.search_box()
+        corners = np.random.default_rng(0).integers(2, size=(len(x), 8, len(lower)))
+        u = np.where(corners, upper, lower)
+        kept = set()
+        for end, i in zip(*np.nonzero(np.isfinite(problem.state_bounds)), strict=True):
+            on_bound = np.where(np.arange(x.shape[-1]) == i, problem.state_bounds[end, i], x)
+            rate = problem.functions.evaluate(on_bound, u, t, problem.p)[0][..., i]
+            if (rate <= 0 if end else rate >= 0).all():
+                kept.add((problem.case.states[i].name, "max" if end else "min"))
+    return kept
