@@ -102,19 +102,22 @@ def _legs(plan: Plan, outcomes: MutableMapping[int, Outcome], nominal: Solution 
     for first in range(0, plan.size, size):
         chunk = [int(index) for index in route[first : first + size]]
         if points := tuple((index, plan.point(index)) for index in chunk if index not in outcomes):
+            leg = Leg(plan.case, plan.states + plan.controls, points, None)
             # A chunk that was broken off goes on from its own last schedule, and so stays on its branch.
-            saved = (outcomes[index].packed for index in reversed(chunk) if index in outcomes)
-            start = _schedule(plan, next(filter(None, saved), b"")) or as_start(nominal)
-            yield Leg(plan.case, plan.states + plan.controls, points, start if warm else None)
+            saved = (outcomes[index] for index in reversed(chunk) if index in outcomes)
+            if last := next((outcome for outcome in saved if outcome.packed), None):
+                leg = replace(leg, start=_schedule(plan, last.packed), objective=last.row["objective"])
+            elif warm and nominal:
+                leg = replace(leg, start=as_start(nominal), objective=nominal.objective)
+            yield leg
 
 
-def _schedule(plan: Plan, packed: bytes) -> Schedule | None:
+def _schedule(plan: Plan, packed: bytes) -> Schedule:
     import numpy as np
 
     from ocp.problem import Schedule
 
-    if not (rows := unpack(packed, plan.states + plan.controls)):
-        return None
+    rows = unpack(packed, plan.states + plan.controls)
     return Schedule.from_rows(rows["t"], np.column_stack([rows[name] for name in plan.controls]))
 
 

@@ -17,6 +17,7 @@ from ocp.studies.outcome import Outcome, failure, measure, pack
 from ocp.studies.plan import Point
 
 _MOMENT = 0.25  # seconds
+_SAME = 1e-5  # of the objective: two solves this close found one optimum
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Leg:
     variables: tuple[str, ...]  # the columns of a packed trajectory
     points: tuple[tuple[int, Point], ...]
     start: Solution | Schedule | None  # None for the full pipeline
+    objective: float | None = None  # that of the start
     stuck: bool = False  # the last point failed, so a walk towards the next would only fail again
     deaths: int = 0  # of workers, since the last outcome
 
@@ -45,7 +47,6 @@ def advance(leg: Leg, seconds: float = 0) -> Advance:
     outcomes: list[tuple[int, Outcome]] = []
     while leg.points and not (outcomes and time.monotonic() >= deadline):
         index, point = leg.points[0]
-        start = None
         try:
             solution = _solve(leg, point)
         except InputError as error:
@@ -54,9 +55,10 @@ def advance(leg: Leg, seconds: float = 0) -> Advance:
             outcome = failure(f"{type(error).__name__}: {error}")
         else:
             outcome = Outcome(measure(solution), pack(index, solution, leg.variables))
-            start = as_start(solution)
+            if start := as_start(solution):
+                leg = replace(leg, start=start, objective=solution.objective)
         outcomes.append((index, outcome))
-        leg = replace(leg, points=leg.points[1:], start=start or leg.start, stuck=start is None, deaths=0)
+        leg = replace(leg, points=leg.points[1:], stuck=not outcome.packed, deaths=0)
     return outcomes, leg if leg.points else replace(leg, start=None)
 
 
@@ -78,7 +80,22 @@ def _solve(leg: Leg, point: Point) -> Solution:
             if not nearer.status.solved:
                 break
             start = nearer
-    return _uninterrupted(case, start)
+    solution = _uninterrupted(case, start)
+    # A branch of optima can be followed long after another has overtaken it. Far from home, search afresh too.
+    if solution.swarm is None and _far_apart(leg.objective, solution.objective):
+        return _better(solution, _uninterrupted(case, None))
+    return solution
+
+
+def _far_apart(a: float | None, b: float | None) -> bool:
+    return a is not None and b is not None and abs(a - b) > max(abs(a), abs(b)) / 2
+
+
+def _better(followed: Solution, fresh: Solution) -> Solution:
+    if followed.objective is None or fresh.objective is None or fresh.status not in (Status.VERIFIED, followed.status):
+        return followed
+    gain = (fresh.objective - followed.objective) * (1 if fresh.case.maximize else -1)
+    return fresh if gain > _SAME * abs(followed.objective) else followed
 
 
 def _uninterrupted(case: Case, start: Solution | Schedule | None) -> Solution:

@@ -9,10 +9,10 @@ from matplotlib.lines import Line2D
 
 from ocp.case import Control, State
 from ocp.output.figures import axis_label, from_zero, hide_noise, pages
-from ocp.output.style import DASHES, Plot, label, line_style, panels, time_label
+from ocp.output.style import Plot, label, line_style, panels, time_label
 from ocp.problem import Array
 
-MOST_CURVES = 7
+MOST_CURVES = 6
 
 Curves = Sequence[tuple[str, Mapping[str, Array]]]  # a name for the legend, and a trajectory
 
@@ -46,5 +46,6 @@ def _overlay(curves: Curves, time: str | None, variables: Sequence[Control | Sta
 
 
 def _style(index: int) -> dict[str, Any]:
-    # Related schedules often coincide, and only dashes let the one beneath show.
-    return line_style(index) | {"linestyle": DASHES[index % len(DASHES)]}
+    # Related schedules often coincide, and only dashes and widths let the one beneath show.
+    dashes = ("-", "-", (0, (3, 2)), (0, (1, 1.5)), "-.", (0, (6, 2)))
+    return line_style(index) | {"linestyle": dashes[index % len(dashes)], "linewidth": 1.4 if index else 2.4}

@@ -25,7 +25,7 @@ _PREDICTED: dict[str, Any] = {
     "mfc": "white",
     "mew": 0.7,
 }
-_HATCH: dict[str, Any] = {"hatch": "//////", "edgecolor": "white", "linewidth": 0}
+_HATCH: dict[str, Any] = {"hatch": "////", "edgecolor": "white", "linewidth": 0}
 
 
 def plots(study: Study) -> list[Plot]:
@@ -45,13 +45,17 @@ def _tornado(pairs: Sequence[tuple[Row, Row]], pct: float) -> Figure:
     legend: list[Artist] = [Patch(facecolor=COLOURS[i], label=f"{sign}{number(pct)}%") for i, sign in enumerate("−+")]
     legend.append(Line2D([], [], label="predicted", **_PREDICTED))
     if any(row["arcs_changed"] for pair in pairs for row in pair):
-        legend.append(Patch(facecolor="#777777", label="new arcs", **_HATCH))
+        legend.append(Patch(facecolor="#777777", label="arcs change", **_HATCH))
     figure, axes = bar_frame([low["parameter"] for low, _ in pairs], legend, "Change in the optimal objective (%)")
     for place, pair in enumerate(pairs):
-        for row, offset, colour in zip(pair, OFFSETS, COLOURS, strict=False):
+        # The two bars share a line unless they point the same way.
+        lower, higher = (row["objective_change_pct"] or 0 for row in pair)
+        stacked = lower * higher > 0 or all(row["objective"] is None for row in pair)
+        offsets, thickness = (OFFSETS, THICKNESS) if stacked else ((0, 0), 1.8 * THICKNESS)
+        for row, offset, colour in zip(pair, offsets, COLOURS, strict=False):
             y, change, predicted = place + offset, row["objective_change_pct"], row["predicted_change_pct"]
             if change is not None:
-                axes.barh(y, change, THICKNESS, color=colour, **(_HATCH if row["arcs_changed"] else {}))
+                axes.barh(y, change, thickness, color=colour, **(_HATCH if row["arcs_changed"] else {}))
                 axes.plot(np.nan if predicted is None else predicted, y, **_PREDICTED)
             elif row["objective"] is None:
                 axes.text(0, y, f" {row['status']} ", color=colour, va="center", size=6.5, ha=_side(pair))

@@ -94,7 +94,7 @@ def _ranges(grid: Grid, shown: Sequence[int]) -> Figure:
         low, middle, high = np.transpose([np.quantile(s, [0, 0.5, 1]) if s.size else [np.nan] * 3 for s in slices])
         axes.vlines(ruler.places, low, high, color=COLOURS[5], linewidth=2)
         axes.plot(ruler.places, middle, "o", color=COLOURS[0], markersize=3)
-        axes.set(ylabel=name, xmargin=0.08)
+        axes.set(ylabel=name, xmargin=0.08 if ruler.numeric else 0.4)
         hide_noise(axes)
         ruler.mark(axes.xaxis)
     return figure

@@ -88,7 +88,7 @@ class Grid:
         points = points.reshape([len(ruler.values) for ruler in rulers])
         names = ["Objective", label("Final time", case.time_unit)]
         names += [
-            label("Exposure to " + (c.label.lower() if c.label.istitle() else c.label), symbol=c.name)
+            label("Exposure to " + (c.label.lower() if c.label.istitle() else c.label), symbol=c.name, width=24)
             for c in case.controls
         ]
         measures = list(zip(names, numbers[:, points], strict=True))
