@@ -16,6 +16,8 @@ from ocp.swarm import Start
 
 _DRIFT = 30.0  # how far a solution's sizes may be from those its NLP was scaled with
 _RESCALINGS = 3
+_KINK_ITERATIONS = 100
+_BLUNT = 0.03  # a rounding, relative to a kink's size, that Newton's method copes with
 
 
 @dataclass
@@ -39,6 +41,9 @@ class Attempt:
     def using(self, **settings: object) -> "Attempt":
         return replace(self, settings=replace(self.settings, **settings))  # type: ignore[arg-type]
 
+    def within(self, iterations: int) -> "Attempt":
+        return self.using(max_iterations=min(self.settings.max_iterations, iterations))
+
     def scales(self, source: Start | Extremal) -> Scales:
         return Scales.along(self.problem, source.state, source.control, self.typical)
 
@@ -54,7 +59,11 @@ def collocate(attempt: Attempt, mesh: Mesh, source: Start | Extremal, rounding: 
         problem = attempt.problem.rounded(rounding * scales.kink)
         transcription = _transcribe(problem, mesh, scales, source)
         start = transfer(transcription, problem, source)
-    extremal = _solve(attempt, transcription, problem, start)
+    if problem.functions.kinks.numel():
+        extremal = _over_kinks(attempt, transcription, problem, start)
+        problem = replace(problem, p=extremal.p) if extremal else problem
+    else:
+        extremal = _solve(attempt, transcription, problem, start)
 
     # Tolerances mean what they say only if the sizes were about right.
     for _ in range(_RESCALINGS):
@@ -80,10 +89,7 @@ def nearest_feasible(attempt: Attempt, mesh: Mesh, source: Start, rounding: floa
 def _transcribe(
     problem: Problem, mesh: Mesh, scales: Scales, source: Start | Extremal, elastic: bool = False
 ) -> Transcription:
-    # Only a converged trajectory says how small a state is at each time; a guess may be decades off.
-    x = node_states(mesh, source)
-    magnitudes = scales.local(x) if isinstance(source, Extremal) else np.broadcast_to(scales.state, x.shape)
-    return Transcription(problem, mesh, scales, magnitudes, elastic)
+    return Transcription(problem, mesh, scales, scales.local(node_states(mesh, source)), elastic)
 
 
 def _solve(attempt: Attempt, transcription: Transcription, problem: Problem, start: Point) -> Extremal | None:
@@ -98,8 +104,23 @@ def _solve(attempt: Attempt, transcription: Transcription, problem: Problem, sta
     return extremal if np.isfinite(extremal.cost) else None
 
 
+def _over_kinks(attempt: Attempt, transcription: Transcription, problem: Problem, start: Point) -> Extremal | None:
+    """Newton's method overshoots a sharp kink that a solution rests on. If so, sharpen it by degrees."""
+    brief = attempt.within(_KINK_ITERATIONS)
+    if extremal := _solve(brief, transcription, problem, start):
+        return extremal
+    wanted = problem.p[len(problem.case.parameters) :]
+    widths, start = np.maximum(_BLUNT * transcription.scales.kink, wanted), Point(start.z)
+    while sharper := _solve(brief if extremal else attempt, transcription, problem.rounded(widths), start):
+        extremal, start = sharper, sharper.point
+        if (widths <= wanted).all():
+            break
+        widths = np.maximum(widths / 3, wanted)
+    return extremal
+
+
 def _drifted(old: Scales, new: Scales) -> bool:
-    before, after = (np.concatenate([s.state, [s.cost], s.constraint]) for s in (old, new))
+    before, after = (np.concatenate([s.state, s.floor, [s.cost], s.constraint]) for s in (old, new))
     return bool((np.abs(np.log(after / before)) > np.log(_DRIFT)).any())
 
 
@@ -119,6 +140,7 @@ class _Key:
             self.extremal.magnitudes,
             scales.control,
             scales.constraint,
+            scales.leeway,
         )
         return (
             self.problem.functions,

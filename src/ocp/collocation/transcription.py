@@ -36,7 +36,7 @@ class Transcription:
         """The (lower, upper) bounds of the variables and of the rows, in the model's units."""
         variables, rows, mesh = self.variables, self.rows, self.mesh
         box = np.tile([[0.0], [np.inf]], variables.size)
-        box[:, variables.nodes] = problem.state_bounds[:, None]
+        box[:, variables.nodes] = (problem.state_bounds + self.scales.leeway)[:, None]
         box[:, variables.nodes[0]] = problem.initial
         lower, upper = problem.control_bounds
         box[0, variables.control] = np.where(mesh.pins > 0, upper, lower)[..., None]

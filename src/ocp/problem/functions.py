@@ -104,6 +104,7 @@ class Functions:
             }
         )
         self.kinks = _column(self._kinks)  # each changes sign at its kink
+        self.kinked_controls = [bool(ca.depends_on(self.kinks, u)) for u in ca.vertsplit(self.u)]
         self.p = ca.vertcat(self._parameters, *self._widths)
         self.inputs = [self.x, self.u, self.t, self.p]
         kinds = np.array([constraint.kind for constraint in structure.constraints], dtype=str)

@@ -21,11 +21,13 @@ def integrate(
     tolerance: float,
     scale: Array,
     max_steps: int = 20_000,
+    stiff: bool = False,
 ) -> Array:
     """States, running cost and constraint integrals of the exact model under `schedule`.
 
     The result is shaped (interval, fraction, component); `fractions` must rise from 0 to 1. `scale` gives
     each component the size below which its error is absolute. From where the integration fails, it is NaN.
+    `stiff` saves finding that out.
     """
     count = len(schedule.coefficients)
     start = np.append(problem.initial, np.zeros(len(scale) - len(problem.initial)))
@@ -34,7 +36,7 @@ def integrate(
     )
     # The explicit method needs no Jacobian, which is wrong on a kink and infinite for sqrt(x) at 0. If it
     # needs many steps, the model is stiff, and the Rosenbrock method takes over.
-    for method, steps in (("erk", _EXPLICIT_STEPS // (len(fractions) - 1)), ("rosenbrock", max_steps)):
+    for method, steps in (("erk", _EXPLICIT_STEPS // (len(fractions) - 1)), ("rosenbrock", max_steps))[stiff:]:
         grid = (count, schedule.degree, tuple(fractions[1:]))
         integrator = _integrator(problem.functions, method, *grid, tolerance, min(max(steps, 20), max_steps))
         inner = call(integrator, start / scale, np.empty(0), np.append(problem.p, scale), pieces)[0]

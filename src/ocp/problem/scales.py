@@ -11,6 +11,7 @@ from ocp.problem.problem import Problem
 _FRACTIONS = np.array([0.0, 0.5, 1.0])
 _SIMPSON = np.array([1, 4, 1]) / 6
 _NEGLIGIBLE = 1e-6  # of its typical size: below this a quantity is rounding noise around zero
+_LEEWAY = 1e-2  # of a state's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Scales:
     cost: float
     constraint: Array
     kink: Array
+    leeway: Array  # added to the states' bounds in the NLP
 
     @classmethod
     def along(cls, problem: Problem, state: Piecewise, control: Schedule, typical: "Scales | None") -> "Scales":
@@ -54,7 +56,7 @@ class Scales:
         if typical is not None:
             constraint = np.where(constraint > 0, constraint, typical.constraint)
 
-        return cls(peak, floor, reach, cost, constraint, kink)
+        return cls(peak, floor, reach, cost, constraint, kink, _leeway(problem, x, u, t, floor))
 
     @classmethod
     def typical(cls, samples: "list[Scales]") -> "Scales":
@@ -69,7 +71,15 @@ class Scales:
             size = np.take_along_axis(ordered, (stacked > 0).sum(axis=0, keepdims=True) // 4, axis=0)[0]
             return np.where(np.isfinite(size), size, 1.0)
 
-        return cls(low("state"), low("state"), low("control"), float(low("cost")[0]), low("constraint"), low("kink"))
+        return cls(
+            low("state"),
+            low("state"),
+            low("control"),
+            float(low("cost")[0]),
+            low("constraint"),
+            low("kink"),
+            0 * samples[0].leeway,
+        )
 
     def local(self, x: Array) -> Array:
         """The size of each state where it has the values `x`."""
@@ -92,15 +102,39 @@ def _cost(control: Schedule, running: Array, terminal: Array) -> float:
 
 def _floor(problem: Problem, x: Array, u: Array, t: Array, peak: Array) -> Array:
     """A state that keeps its sign, such as a tumour falling by decades, matters down to its smaller end."""
-    sign = np.sign(x[0, 0])
-    ends = np.minimum(np.abs(x[0, 0]), np.abs(x[-1, -1]))
-    relative = (x * sign > 0).all(axis=(0, 1))
-    for i in np.flatnonzero(relative & (ends < 1e-4 * peak)):
-        # Unless its rate could carry it through zero: then a tiny end is just zero, rounded.
-        vanished = np.where(np.arange(len(peak)) == i, 1e-30 * x, x)
-        rate = problem.functions.evaluate(vanished, u, t, problem.p)[0][..., i] * sign[i]
-        relative[i] = (rate * t.max() > -1e-20 * peak[i]).all()
-    return np.where(relative, np.maximum(ends, _NEGLIGIBLE**3 * peak), peak)
+    first, last = np.abs(x[0, 0]), np.abs(x[-1, -1])
+    relative = (x * np.sign(x[0, 0]) > 0).all(axis=(0, 1))
+    for i in np.flatnonzero(relative & (last < 1e-4 * peak)):
+        # Only decay in proportion to the state leaves a tiny end meaningful. Otherwise it is zero, rounded.
+        relative[i] = (np.abs(_rates_at(problem, x, u, t, i, 1e-30 * x[..., i])) * t.max() < 1e-20 * peak[i]).all()
+    return np.where(relative, np.maximum(np.minimum(first, last), _NEGLIGIBLE**3 * peak), peak)
+
+
+def _leeway(problem: Problem, x: Array, u: Array, t: Array, floor: Array) -> Array:
+    """How far the NLP may cross a bound that the equations keep by themselves, such as a drug level's 0.
+
+    Enforced as well, such a bound would make multipliers ambiguous and turn a scheme's ringing into a
+    constraint. The model must be defined beyond it. The replay still checks the bound as written.
+    """
+    leeway = np.zeros_like(problem.state_bounds)
+    near = np.abs(x - problem.state_bounds[:, None, None]).min(axis=(1, 2)) < _LEEWAY * floor
+    for end, i in zip(*np.nonzero(near), strict=True):
+        bound, outward = problem.state_bounds[end, i], (-1, 1)[end]
+        # Other states that ring around their own bounds must not count as pushing this one out.
+        inside = np.clip(x, *problem.state_bounds)
+        kept = (outward * _rates_at(problem, inside, u, t, i, bound) <= 0).all()
+        beyond = np.where(np.arange(len(floor)) == i, bound + outward * _LEEWAY * floor, inside)
+        if kept and np.isfinite(np.concatenate(problem.functions.evaluate(beyond, u, t, problem.p), axis=-1)).all():
+            leeway[end, i] = outward * _LEEWAY * floor[i]
+    return leeway
+
+
+def _rates_at(problem: Problem, x: Array, u: Array, t: Array, i: int, value: Array | float) -> Array:
+    """The rate of state i were it `value`: under the controls `u`, and with all at either bound."""
+    moved = x.copy()
+    moved[..., i] = value
+    controls = np.stack([u, *(np.broadcast_to(bound, u.shape) for bound in problem.search_box())])
+    return problem.functions.evaluate(moved, controls, t, problem.p)[0][..., i]
 
 
 def _finite(values: Array) -> Array:

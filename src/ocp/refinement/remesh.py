@@ -50,12 +50,13 @@ def _degrees(verdict: Verdict, mesh: Mesh) -> Array:
     """Regular and constrained arcs are smooth, and get polynomials.
 
     A singular arc keeps straight lines: with more freedom its control would chatter, trading on the
-    quadrature's error.
+    quadrature's error. So would a control that can rest on a kink.
     """
     middles, degrees = (mesh.breaks[:-1] + mesh.breaks[1:]) / 2, mesh.degrees.copy()
+    kinked = verdict.evidence.problem.functions.kinked_controls
     for j, arcs in enumerate(verdict.arcs):
         for arc in arcs:
-            if arc.kind in ("interior", "constrained"):
+            if arc.kind in ("interior", "constrained") and not kinked[j]:
                 degrees[(middles > arc.start) & (middles < arc.end), j] = mesh.scheme.control_degree
     return degrees
 

@@ -61,7 +61,7 @@ def _cheaper(new: Verdict, old: Verdict) -> bool:
 
 def _next_extremal(attempt: Attempt, verdict: Verdict, rounding: float) -> Extremal | str:
     """The extremal on the next mesh, or the reason that there is none."""
-    limited = attempt.using(max_iterations=min(attempt.settings.max_iterations, 300))
+    limited = attempt.within(300)
     # Misread arcs can make the pinned problem infeasible; a mesh that assumes nothing of them cannot.
     for movable in (True, False):
         mesh = next_mesh(verdict, SCHEME, movable)

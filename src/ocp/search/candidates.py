@@ -42,7 +42,7 @@ class Candidate:
 
 def polish(attempt: Attempt, start: Start, intervals: int = SCOUT_INTERVALS) -> Candidate | None:
     mesh = Mesh.uniform(attempt.problem, SCOUT, start.control.final_time, intervals, 1)
-    limited = attempt.using(nlp="ipopt", max_iterations=min(attempt.settings.max_iterations, _SCOUT_ITERATIONS))
+    limited = attempt.using(nlp="ipopt").within(_SCOUT_ITERATIONS)
     extremal = collocate(limited, mesh, start, SCOUT_ROUNDING)
     return Candidate.of(attempt, extremal) if extremal else None
 

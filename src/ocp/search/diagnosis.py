@@ -64,7 +64,7 @@ def diagnose(attempt: Attempt, starts: Sequence[Start]) -> Candidate | Failure:
 def _nearest(attempt: Attempt, starts: Sequence[Start]) -> tuple[Start, Margin | None] | None:
     """The trajectory that misses the constraints least, and its worst miss in the differential equations."""
     problem, found = attempt.problem, []
-    limited = attempt.using(nlp="ipopt", max_iterations=min(attempt.settings.max_iterations, 300))
+    limited = attempt.using(nlp="ipopt").within(300)
     for start in starts[:_STARTS] if problem.case.constraints else ():
         mesh = Mesh.uniform(problem, SCOUT, start.control.final_time, _FINER // 2, 1)
         if nearest := nearest_feasible(limited, mesh, start, SCOUT_ROUNDING / 10):
@@ -92,11 +92,8 @@ def _without_state_bounds(attempt: Attempt) -> Attempt:
 
 def _nearest_miss(problem: Problem, margin: Margin) -> str:
     unit, longest = problem.case.time_unit, problem.horizon[1]
-    span = (
-        f"{longest:g} {unit}{'s' * (longest != 1 and len(unit) > 3 and unit[-1] != 's')}"
-        if unit
-        else f"T = {longest:g}"
-    )
+    unit += "s" * (longest != 1 and unit in ("second", "minute", "hour", "day", "week", "month", "year"))
+    span = f"{longest:g} {unit}" if unit else f"T = {longest:g}"
     extreme = "lowest" if margin.value > margin.target else "highest"
     return (
         f"No schedule was found that meets {margin.text}: the {extreme} {margin.quantity} found within {span} "

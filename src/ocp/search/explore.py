@@ -8,7 +8,7 @@ from ocp.collocation import Attempt
 from ocp.problem import Schedule
 from ocp.search.candidates import Candidate, distinct, polish
 from ocp.search.journal import Journal
-from ocp.swarm import Start, fly, simulate
+from ocp.swarm import Start, fly, resting, simulate
 
 _MOST_ROUNDS = 12
 _PATIENCE = 4  # rounds without a better optimum, at most
@@ -35,6 +35,8 @@ class Search:
         """The distinct optima, best first. Unless `starts` all lead to one, more are drawn."""
         budget = self._attempt.effort.work + _MOST_WORK
         converged = self._polish(starts)
+        if converged < min(2, len(starts)):
+            converged += self._polish([resting(self._attempt.problem, start.control) for start in starts[::3]])
         if not self._attempt.problem.case.qpso.enabled or (converged >= 2 and len(self.optima) == 1):
             return self.optima
         idle = 0

@@ -2,10 +2,11 @@
 
 from ocp.collocation import TRAPEZOIDAL, Attempt, Extremal, Mesh, collocate
 from ocp.refinement import FIRST_ROUNDING, SCHEME
-from ocp.search.candidates import SCOUT, SCOUT_INTERVALS, SCOUT_ROUNDING
+from ocp.search.candidates import SCOUT, SCOUT_INTERVALS
 from ocp.swarm import Start
 
 _COLD_INTERVALS = 250  # a finer mesh is reached by way of coarser ones
+_WARM_ITERATIONS = 200
 
 
 def first_stage(attempt: Attempt, source: Start | Extremal) -> Extremal | None:
@@ -17,10 +18,8 @@ def first_stage(attempt: Attempt, source: Start | Extremal) -> Extremal | None:
     if count > _COLD_INTERVALS:
         source = first_stage(attempt.using(intervals=max(count // 4, 100)), source) or source
     mesh = Mesh.uniform(problem, scheme, source.control.final_time, count, 1)
-    if isinstance(source, Start) and problem.functions.kinks.numel():
-        source = collocate(attempt, mesh, source, SCOUT_ROUNDING) or source
-        source = source.as_start() if isinstance(source, Extremal) else source
-    extremal = collocate(attempt, mesh, source, FIRST_ROUNDING)
-    if extremal is None and isinstance(source, Extremal):
-        return collocate(attempt, mesh, source.as_start(), FIRST_ROUNDING)
-    return extremal
+    if isinstance(source, Start):
+        return collocate(attempt, mesh, source, FIRST_ROUNDING)
+    # Multipliers that do not lead to a solution quickly are more hindrance than help.
+    warm = collocate(attempt.within(_WARM_ITERATIONS), mesh, source, FIRST_ROUNDING)
+    return warm or collocate(attempt, mesh, source.as_start(), FIRST_ROUNDING)

@@ -71,11 +71,8 @@ def from_neighbour(problem: Problem, journal: Journal, case: Case, extremal: Ext
     with journal.timing("collocation"):
         found = None
         if _mesh_serves(problem, case, extremal):
-            brief = attempt.using(max_iterations=min(attempt.settings.max_iterations, _NEIGHBOUR_ITERATIONS))
-            found = collocate(brief, extremal.mesh, extremal, FIRST_ROUNDING)
-        if found is None:
-            brief = attempt.using(max_iterations=min(attempt.settings.max_iterations, 3 * _NEIGHBOUR_ITERATIONS))
-            found = first_stage(brief, extremal.as_start())
+            found = collocate(attempt.within(_NEIGHBOUR_ITERATIONS), extremal.mesh, extremal, FIRST_ROUNDING)
+        found = found or first_stage(attempt.within(3 * _NEIGHBOUR_ITERATIONS), extremal.as_start())
     return Found(attempt, found) if found else None
 
 

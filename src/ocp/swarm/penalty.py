@@ -65,7 +65,8 @@ class AdaptivePenalty:
         self._sizes = np.append(typical.constraint, typical.state)
         self._prices = np.full(len(self._sizes), typical.cost)
         self._limits = self._prices * 1e-3, self._prices * 1e9
-        self._strictest: Array | None = None  # kept even after its particle has moved on
+        self._far = np.ones(len(self._sizes))  # a miss that shows a constraint is being ignored altogether
+        self._kept: Array | None = None  # outcomes that met the constraints best, though their particles moved on
 
     def __call__(self, outcomes: Array) -> Array:
         return outcomes[:, 0] + np.abs(outcomes[:, 1:]) @ (self._prices / self._sizes)
@@ -74,17 +75,19 @@ class AdaptivePenalty:
         pool = outcomes[np.isfinite(outcomes).all(axis=1)]
         if len(pool) == 0:
             return
-        if self._strictest is None:
+        if self._kept is None:
             # A miss is plain if it is large for the constraint, or for what scattered particles can do to it.
             usual = np.sort(np.abs(pool[:, 1:]), axis=0)[3 * len(pool) // 4]
             self._sizes = np.where(usual > 0, np.minimum(usual, self._sizes), self._sizes)
+            self._far = np.maximum(usual / self._sizes, 1) / 5
         else:
-            pool = np.vstack([pool, self._strictest])
+            pool = np.vstack([pool, self._kept])
         misses = np.abs(pool[:, 1:]) / self._sizes
         lenient, leader, strict = (np.argmin(pool[:, 0] + misses @ self._prices * f) for f in (2 / 3, 1, 2))
-        self._strictest = pool[strict]
+        self._kept = pool[[strict, np.argmin(misses.sum(axis=1))]]
         if progress < 0.75:
-            factors = np.where(misses[lenient] > misses[strict] + 0.5, 1.3, 0.8)
+            plain = np.minimum(misses[strict] + 0.5, misses[np.argmin(misses.sum(axis=1))] + self._far)
+            factors = np.where(misses[lenient] > plain, 1.3, 0.8)
         else:
             factors = np.where(misses[leader] > 3e-3, np.minimum(1.1 + misses[leader], 2), 1)
         self._prices = np.clip(self._prices * factors, *self._limits)

@@ -42,7 +42,7 @@ class Rollout:
         """Climb until at least half of `positions` fare as the adaptive integrator says. True if it had to."""
         if self.adaptive:
             return False
-        expected = outcomes(self._knots, positions, self._adaptive(positions))
+        expected = outcomes(self._knots, positions, self._adaptive(positions, 1e-5))
         sound = np.isfinite(expected).all(axis=1)
         allowed = _AGREEMENT * (np.abs(expected) + self._sizes)
         before = self._fixed
@@ -70,8 +70,12 @@ class Rollout:
         marched = call(march, start, u[:, :-1], u[:, 1:], times[:-1], times[1:])[0]
         return np.vstack([start, marched.reshape(count, width, -1)]).transpose(1, 0, 2)[: len(positions)]
 
-    def _adaptive(self, positions: Array) -> Array:
+    def _adaptive(self, positions: Array, tolerance: float = 1e-3) -> Array:
         # One call a particle: in a mapped integrator, one particle that blows up would fail them all.
         knots, fractions = self._knots, np.linspace(0, 1, self._fewest + 1)
-        flows = [integrate(knots.problem, knots.schedule(p), fractions, 1e-4, self._scale, 200) for p in positions]
+        scale = 1e-2 * self._scale  # a target may be far below a state's usual size
+        flows = [
+            integrate(knots.problem, knots.schedule(position), fractions, tolerance, scale, 200, self.adaptive)
+            for position in positions
+        ]
         return np.array([np.vstack([flow[0, 0], *flow[:, 1:]]) for flow in flows])

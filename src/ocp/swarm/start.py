@@ -11,6 +11,7 @@ _ROUGH = 1e-4  # the tolerance of a simulation that only guides a search
 _ENDS = np.array([0.0, 1.0])
 _PIECES = 100  # of a simulated start, at least
 _SURVEYED = 8
+_RUNAWAY = 1e3  # growth beyond this says nothing of the sizes that a good schedule leads to
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,31 @@ def _simulate(problem: Problem, schedule: Schedule, scale: Array) -> Start:
         schedule = schedule.split(np.linspace(0, schedule.final_time, _PIECES + 1)[1:-1] * (1 + 1e-6))
     flow = integrate(problem, schedule, _ENDS, _ROUGH, scale, max_steps=500)
     x = np.vstack([problem.initial, flow[:, 1, : len(problem.initial)]])
-    sound = np.isfinite(x).all(axis=1).cumprod().sum()
-    x[sound:] = x[max(sound - 2, 0)]
+    x = _held(x, np.isfinite(x).all(axis=1))
     return Start(Piecewise.from_rows(schedule.breaks, np.clip(x, *problem.state_bounds)), schedule)
+
+
+def resting(problem: Problem, schedule: Schedule) -> Start:
+    """`schedule` with the states left at their initial values: the start for a model that runs away open-loop."""
+    return Start(
+        Piecewise.from_rows(np.array([0, schedule.final_time]), np.tile(problem.initial, (2, 1))).split(
+            schedule.breaks
+        ),
+        schedule,
+    )
+
+
+def _before_runaway(state: Piecewise) -> Piecewise:
+    x = state(state.breaks)
+    return Piecewise.from_rows(
+        state.breaks, _held(x, ~((np.abs(x) > _RUNAWAY * np.abs(x[0])) & (x[0] != 0)).any(axis=1))
+    )
+
+
+def _held(x: Array, sound: Array) -> Array:
+    """The rows of `x`, held from just before the first that is not sound."""
+    count = int(sound.cumprod().sum())
+    return x if count == len(x) else x[np.minimum(np.arange(len(x)), max(count - 2, 0))]
 
 
 def survey(problem: Problem) -> Survey:
@@ -53,5 +76,5 @@ def survey(problem: Problem) -> Survey:
     unknown = np.where(problem.initial != 0, np.abs(problem.initial), 1e30)
     scale = np.append(unknown, np.full(1 + len(problem.functions.integral), 1e30))
     starts = [_simulate(problem, knots.schedule(position), scale) for position in positions]
-    sizes = [Scales.along(problem, start.state, start.control, None) for start in starts]
+    sizes = [Scales.along(problem, _before_runaway(start.state), start.control, None) for start in starts]
     return Survey(Scales.typical(sizes), starts[0])

@@ -160,8 +160,10 @@ def _locate(evidence: Evidence, junction: Junction, left: _Run, right: _Run, con
     on_bound = np.where(np.arange(len(evidence.laws)) == j, bound, samples.u)
     slopes = Hamiltonian.of(problem.functions).slopes(samples.x, on_bound, *samples.arguments)
     slope, curvature = slopes[0][:, j], slopes[1][:, j]
-    crossings = np.flatnonzero((slope[:-1] * slope[1:] <= 0) & (slope[:-1] != slope[1:]) & (curvature[1:] > 0))
+    crossings = np.flatnonzero((slope[:-1] * slope[1:] <= 0) & (slope[:-1] != slope[1:]) & (curvature[1:] >= 0))
     if len(crossings) == 0:
         return replace(junction, jump=evidence.laws[j].form == "general")
     roots = times[crossings] + (times[1] - times[0]) * slope[crossings] / (slope[crossings] - slope[crossings + 1])
-    return replace(junction, time=float(roots[np.argmin(np.abs(roots - right.start))]), jump=False)
+    # If H is straight next to the bound, as beside a kink, the control crosses that whole stretch at once.
+    straight = curvature[crossings].max() * evidence.scales.control[j] < 1e-2 * np.ptp(slope)
+    return replace(junction, time=float(roots[np.argmin(np.abs(roots - right.start))]), jump=bool(straight))

@@ -34,7 +34,9 @@ def limits_along(evidence: Evidence) -> tuple[Array, Array]:
     """
     problem, extremal, scales = evidence.problem, evidence.extremal, evidence.scales
     path, x = problem.functions.path, extremal.state.sample(extremal.mesh.scheme.points)
-    sizes = scales.of_bounds(problem)
+    sizes = np.where(
+        problem.state_bounds[:, None, None] == 0, scales.local(x), scales.of_bounds(problem)[:, None, None]
+    )
     lower, upper = (np.abs(x - problem.state_bounds[end]) / sizes[end] for end in (0, 1))
     slacks = [np.minimum(lower, upper), np.abs(evidence.path_residuals) / scales.constraint[path]]
     pinched = problem.state_bounds[0] == problem.state_bounds[1]
