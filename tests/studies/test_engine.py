@@ -158,6 +158,13 @@ def test_a_dask_cluster_that_shares_no_folder(launch, cli, tmp_path, finished):
     assert_same(rows_of(folder), rows_of(finished))
 
 
+def test_without_dask_the_message_names_the_extra(cli, small_case, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    outcome = cli("sweep", small_case, "--umax", 1, "--scheduler", "unused")
+    assert (outcome.code, list(tmp_path.glob("runs/*"))) == (2, [])
+    assert "ocp-runner[cluster]" in outcome.err
+
+
 @posix
 @pytest.mark.parametrize("stop", ["ctrl-c", "kill"])
 def test_no_worker_outlives_the_study(launch, tmp_path, stop):
