@@ -13,7 +13,7 @@ from ocp.swarm import survey
 from ocp.verify import Playback, play
 
 _SAMPLES = 400  # the fewest times at which states are recorded, and path constraints are looked at
-_PIECES = 25
+_PIECES = 50
 _INTEGRATION = 1e-10
 
 
@@ -68,7 +68,7 @@ class Course:
         # Every piece has the same fractions, so a schedule of many short pieces gets few, and its long ones are cut.
         gaps = max(_SAMPLES // max(len(schedule.widths), _PIECES), 1)
         parts = np.ceil(_SAMPLES / gaps * schedule.widths / schedule.final_time - 1e-9).astype(int)
-        cuts = [np.linspace(*schedule.breaks[k : k + 2], parts[k] + 1)[1:-1] for k in np.flatnonzero(parts > 1)]
+        cuts = [schedule.breaks[k] + schedule.widths[k] * np.arange(1, count) / count for k, count in enumerate(parts)]
         cut = schedule.split(np.concatenate([problem.times, *cuts]))
         # Rounding in the cut must not take a dose of 0 to -1e-17, where u^1.5 is undefined.
         reach = schedule.coefficients.min(axis=(0, 1)), schedule.coefficients.max(axis=(0, 1))
@@ -124,7 +124,7 @@ def _trajectory(case: Case, course: Course, playback: Playback) -> Table:
     u = course.schedule.sample(course.fractions)
     kept = np.ones(u.shape[:2], dtype=bool)
     kept[1:, 0] = (np.abs(u[1:, 0] - u[:-1, -1]) > 1e-12 * course.scales.control).any(axis=1)
-    names = [variable.name for variable in (*case.states, *case.controls)]
+    names = [state.name for state in case.states] + [control.name for control in case.controls]
     columns = np.concatenate([playback.states, u], axis=-1)[kept].T
     return {"t": course.times[kept], **dict(zip(names, columns, strict=True))}
 

@@ -149,7 +149,7 @@ def _tight(cohort: Cohort) -> list[str]:
     assert played is not None
     on_limit = played.miss[:, : len(cohort.case.constraints)] > -played.tolerance
     tight = on_limit[:, ~on_limit.all(axis=0)].any(axis=1)
-    return [cohort._plan.patients.names[index] for index in np.flatnonzero(tight)]
+    return [cohort._plan.patients.names[index] for index in np.flatnonzero(tight).tolist()]
 
 
 def _few(names: Any) -> str:
@@ -172,10 +172,7 @@ def tables(cohort: Cohort) -> list[Tabular]:
 def _predictor_table(cohort: Cohort) -> list[Tabular]:
     found, name = cohort.predictors, outcome_name(cohort)
     if any(each.auc is not None for each in found):
-        caption = (
-            "What predicts failure. AUC is the chance that a patient who fails has a higher value than one who "
-            "does not: 0.5 tells nothing."
-        )
+        caption = "What predicts failure. AUC: how often one who fails has a higher value than one who does not."
         header: tuple[str, ...] = ("Parameter", "Fails when", "AUC", f"Rank correlation with {name}")
         rows: list[tuple[str, ...]] = [
             (p.parameter, p.fails_when or "unclear", _hundredths(p.auc), _hundredths(p.correlation)) for p in found

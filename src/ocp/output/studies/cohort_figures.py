@@ -32,6 +32,7 @@ _FATES: tuple[tuple[bool, str, dict[str, Any]], ...] = (
 _MOST_PARAMETERS = 6
 _MOST_DOTS = 2000
 _MOST_CURVES = 60
+_DEPTH = 1e-4  # of a limit: the lowest outcome drawn on a logarithmic axis
 
 
 def plots(cohort: Cohort) -> list[Plot]:
@@ -80,18 +81,20 @@ def _outcomes(cohort: Cohort, played: Replay) -> Figure:
     targets = np.unique([] if rule is None else played.target[played.sound, rule])
     if len(targets) == 1:
         legend.append(Line2D([], [], label="limit", **LIMIT))
+    # A tumour may end many decades below its limit, where the digits are noise and the difference means nothing.
+    floor = 100 ** np.floor(np.log10(_DEPTH * targets[0]) / 2) if len(targets) == 1 and targets[0] > 0 else 0
+    least, most = np.nanmin(np.append(outcome, targets)), np.nanmax(np.append(outcome, targets))
+    decades = 0 < 100 * max(least, floor) < most and least > -floor
     figure, panes = _against_parameters(cohort, outcome_name(cohort).replace("the objective", "Objective"), legend)
     for axes, column in panes:
-        _dots(axes, column, outcome, played.met)
+        _dots(axes, column, np.maximum(outcome, floor) if decades else outcome, played.met)
         hide_noise(axes)
         if len(targets) == 1:
             axes.axhline(targets[0], **LIMIT)
-        least, most = np.nanmin(np.append(outcome, targets)), np.nanmax(np.append(outcome, targets))
-        if 0 < 100 * least < most:
+        if decades:
             axes.set_yscale("log")
-            axes.locator_params(axis="y", numticks=6)
-            axes.yaxis.set_major_formatter(decade)
             axes.minorticks_off()
+            axes.yaxis.set_major_formatter(lambda value, at: "≤ " * bool(least < value < 2 * floor) + decade(value, at))
     return figure
 
 

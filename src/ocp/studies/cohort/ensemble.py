@@ -1,8 +1,8 @@
 """One schedule integrated for many patients at once, with a NumPy array for each state.
 
-The adaptive integrator takes milliseconds a patient. Classical Runge-Kutta steps over whole arrays take a
-twentieth of that. Halving the step shows each patient's error, and those for whom it stays too large, such as the
-patients of a stiff model, go to the adaptive integrator after all.
+On its own, a patient takes milliseconds. Dormand and Prince's explicit method, with one step size for whole arrays,
+takes a tenth of that. Its error is controlled for every patient. Those who would hold the rest back, such as the
+patients of a stiff model, are integrated one by one after all.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ocp.case import Case, Expression, evaluate
+from ocp.case import Case, evaluate
 from ocp.problem import Array, Problem, integrate
 from ocp.studies.cohort.patients import Patients
 from ocp.studies.simulate import Course
@@ -29,10 +29,25 @@ ON_ARRAYS: Mapping[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("abs", "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh")},
 }
 
-_AGREEMENT = 1e-6  # between two step sizes; on a smooth model the error of the finer is a fifteenth of it
-_ADAPTIVE = 1e-9
-_STEPS = (1, 2, 4, 8, 16)  # between two recorded times
-_BREAK_EVEN = 40  # patients who take the adaptive integrator as long as the arrays take at one step
+# The tableau of RK5(4)7M (Dormand and Prince 1980). Its last stage is at the step's result.
+_STAGES = [
+    np.array(weights)
+    for weights in (
+        [1 / 5],
+        [3 / 40, 9 / 40],
+        [44 / 45, -56 / 15, 32 / 9],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    )
+]
+_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+_NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+
+_TOGETHER, _ALONE = 1e-7, 1e-9  # tolerances of one step. Together, most patients are far inside theirs
+_SHORTEST = 1 / 64  # step, of the gap between two recorded times
+_BREAK_EVEN = 60  # patients who take as long alone as the arrays do at one step a gap
+_MOST_STEPS = 12  # to a gap, on average
 
 
 def flows(problem: Problem, course: Course, patients: Patients, chosen: Array, tick: Callable[[int], None]) -> Array:
@@ -41,25 +56,16 @@ def flows(problem: Problem, course: Course, patients: Patients, chosen: Array, t
     `tick` is told how many of them are finished.
     """
     scale = course.scales.of_flow(problem)
-    result = np.full((len(scale), *course.times.shape, len(chosen)), np.nan)
-    settled, trying = np.zeros(len(chosen), dtype=bool), np.arange(len(chosen))
-    for steps in _STEPS:
-        if len(trying) < _BREAK_EVEN * max(steps, 3):
-            break
-        finer = _runge_kutta(problem, course, patients, chosen[trying], steps)
-        agrees = np.ones(len(trying), dtype=bool)
-        for new, old, size in zip(finer, result, scale, strict=True):
-            agrees &= (np.abs(new - old[..., trying]) < _AGREEMENT * np.maximum(np.abs(new), size)).all(axis=(0, 1))
-            old[..., trying] = new
-        settled[trying[agrees]] = True
-        trying = trying[~agrees & ((steps < 4) | np.isfinite(finer[:, -1, -1]).all(axis=0))]
-
+    result = np.empty((len(scale), *course.times.shape, len(chosen)))
+    settled = np.zeros(len(chosen), dtype=bool)
+    if len(chosen) >= _BREAK_EVEN:
+        settled = _together(problem, course, patients, chosen, result)
     for done, place in enumerate(np.flatnonzero(~settled), settled.sum()):
         tick(done)
         known = parameters(problem, patients, chosen[place])
         p = np.append(list(known.values()), problem.p[len(known) :])
         own = replace(problem, p=p, initial=patients.initial[chosen[place]])
-        result[..., place] = np.moveaxis(integrate(own, course.schedule, course.fractions, _ADAPTIVE, scale), -1, 0)
+        result[..., place] = np.moveaxis(integrate(own, course.schedule, course.fractions, _ALONE, scale), -1, 0)
     return result
 
 
@@ -79,31 +85,45 @@ def scope(case: Case, known: Mapping[str, Any], x: Array, u: Array, t: Any) -> d
     return found
 
 
-def _runge_kutta(problem: Problem, course: Course, patients: Patients, chosen: Array, steps: int) -> Array:
+def _together(problem: Problem, course: Course, patients: Patients, chosen: Array, result: Array) -> Array:
+    """Fill `result`, and return for which patients it holds."""
     case, schedule, known = problem.case, course.schedule, parameters(problem, patients, chosen)
-    integrands: list[Expression] = [case.running, *(case.constraints[i].left for i in problem.functions.integral)]
+    integrands = [case.running, *(case.constraints[i].left for i in problem.functions.integral)]
     rates = [*(state.rate for state in case.states), *integrands]
-    gaps = len(course.fractions) - 1
-    halves = np.linspace(0, 1, 2 * gaps * steps + 1)
-    times, controls = schedule.times(halves), schedule.sample(halves)
-
-    def slope(y: Array, piece: int, half: int) -> Array:
-        names, found = scope(case, known, y, controls[piece, half], times[piece, half]), np.empty_like(y)
-        for row, rate in zip(found, rates, strict=True):
-            row[:] = evaluate(rate, names, ON_ARRAYS)
-        return found
-
     y = np.vstack([patients.initial[chosen].T, np.zeros((len(integrands), len(chosen)))])
-    result = np.empty((len(y), *course.times.shape, len(chosen)))
-    for piece, h in enumerate(schedule.widths / (gaps * steps)):
+    slopes, scale = np.empty((len(_NODES), *y.shape)), course.scales.of_flow(problem)[:, None]
+
+    def step(piece: int, start: float, length: float) -> tuple[Array, Array]:
+        """From and over fractions of a piece: the result, and each patient's error over the tolerance."""
+        fractions, h = start + length * _NODES, length * schedule.widths[piece]
+        u, t = schedule.within(np.array(piece), fractions), schedule.breaks[piece] + schedule.widths[piece] * fractions
+        point, flat = y, slopes.reshape(len(slopes), -1)
+        for stage, rows in enumerate(slopes):
+            if stage:
+                point = y + (h * _STAGES[stage - 1] @ flat[:stage]).reshape(y.shape)
+            names = scope(case, known, point, u[stage], t[stage])
+            for row, rate in zip(rows, rates, strict=True):
+                row[:] = evaluate(rate, names, ON_ARRAYS)
+        error = np.abs(h * _ERROR @ flat).reshape(y.shape) / np.maximum(np.abs(point), scale)
+        return point, np.nan_to_num(error.max(axis=0) / _TOGETHER, nan=np.inf)
+
+    gap, settled = course.fractions[1], np.ones(len(chosen), dtype=bool)
+    budget, allowance, wanted = course.times.size, min(len(chosen) // _BREAK_EVEN, _MOST_STEPS), gap
+    for piece in range(len(schedule.widths)):
         result[:, piece, 0] = y
-        for step in range(gaps * steps):
-            k1 = slope(y, piece, 2 * step)
-            k2 = slope(y + h / 2 * k1, piece, 2 * step + 1)
-            k3 = slope(y + h / 2 * k2, piece, 2 * step + 1)
-            k4 = slope(y + h * k3, piece, 2 * step + 2)
-            y = y + h / 6 * (k1 + k4 + 2 * (k2 + k3))
-            if (step + 1) % steps == 0:
-                result[:, piece, (step + 1) // steps] = y
+        for place, end in enumerate(course.fractions[1:], 1):
+            left, budget = gap, budget + allowance
+            while left > 0:
+                if (budget := budget - 1) < 0 or not settled.any():
+                    return np.zeros_like(settled)
+                length = left / np.ceil(left / wanted - 1e-9)
+                point, errors = step(piece, end - left, length)
+                if wanted <= _SHORTEST * gap:
+                    settled &= errors <= 1
+                worst = errors.max(where=settled, initial=0)
+                if worst <= 1:
+                    y, left = point, left - length
+                wanted = np.clip(length * np.clip(0.9 * worst**-0.2, 0.2, 5), _SHORTEST * gap, gap)
+            result[:, piece, place] = y
     result[len(case.states)] *= problem.sign
-    return result
+    return settled

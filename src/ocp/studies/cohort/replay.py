@@ -12,7 +12,7 @@ from ocp.studies.cohort.patients import Patients
 from ocp.studies.simulate import Course, tolerance
 
 PERCENTILES = (5, 25, 50, 75, 95)
-_CHUNK = 6_000_000  # numbers integrated at once
+_CHUNK = 10_000_000  # numbers integrated at once
 _KEPT = 40_000_000  # numbers kept for the bands. Beyond that, they are those of every second or third patient
 _BAND_TIMES = 120
 _OVER: dict[str, np.ufunc] = {"<=": np.positive, ">=": np.negative, "==": np.absolute}
