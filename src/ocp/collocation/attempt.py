@@ -16,6 +16,7 @@ from ocp.swarm import Start
 
 _DRIFT = 30.0  # how far a solution's sizes may be from those its NLP was scaled with
 _RESCALINGS = 3
+_GUESS_ERROR = 1e3
 _KINK_ITERATIONS = 100
 _BLUNT = 0.03  # a rounding, relative to a kink's size, that Newton's method copes with
 
@@ -89,7 +90,11 @@ def nearest_feasible(attempt: Attempt, mesh: Mesh, source: Start, rounding: floa
 def _transcribe(
     problem: Problem, mesh: Mesh, scales: Scales, source: Start | Extremal, elastic: bool = False
 ) -> Transcription:
-    return Transcription(problem, mesh, scales, scales.local(node_states(mesh, source)), elastic)
+    x = node_states(mesh, source)
+    if isinstance(source, Start):
+        # A guess says little of how small a state will be at each time, and may overshoot its target by decades.
+        x = _GUESS_ERROR * np.maximum(np.abs(x), scales.aim)
+    return Transcription(problem, mesh, scales, scales.local(x), elastic)
 
 
 def _solve(attempt: Attempt, transcription: Transcription, problem: Problem, start: Point) -> Extremal | None:
@@ -120,7 +125,7 @@ def _over_kinks(attempt: Attempt, transcription: Transcription, problem: Problem
 
 
 def _drifted(old: Scales, new: Scales) -> bool:
-    before, after = (np.concatenate([s.state, s.floor, [s.cost], s.constraint]) for s in (old, new))
+    before, after = (np.concatenate([s.state, s.floor**0.25, [s.cost], s.constraint]) for s in (old, new))
     return bool((np.abs(np.log(after / before)) > np.log(_DRIFT)).any())
 
 

@@ -73,6 +73,10 @@ def run(transcription: Transcription, problem: Problem, settings: SolverSettings
         arguments["lam_g0"] = (start.multipliers * by_row / by_row[0])[1:]
         arguments["lam_x0"] = start.bound_multipliers * by_variable / by_row[0]
 
+    if settings.nlp == "sqp":
+        # Uno announces each fixed variable on standard output, which Python cannot capture.
+        arguments["ubx"] = np.where(box[0] == box[1], np.nextafter(arguments["ubx"], np.inf), arguments["ubx"])
+
     log = io.StringIO()
     # CasADi sends the solver's output, and its own warnings, through Python's streams.
     with contextlib.redirect_stdout(log), contextlib.redirect_stderr(log):
@@ -101,7 +105,6 @@ def _solver(transcription: Transcription, settings: SolverSettings, warm: bool) 
     options: dict[str, Any] = {
         "print_time": False,
         "calc_lam_p": False,
-        "no_nlp_grad": True,
         "error_on_fail": False,
     }
     if settings.nlp == "sqp":
@@ -115,7 +118,7 @@ def _solver(transcription: Transcription, settings: SolverSettings, warm: bool) 
         return ca.nlpsol("nlp", "uno", transcription.program, options)
     limits = {"tol": settings.tolerance, "max_iter": settings.max_iterations}
     options["ipopt"] = _IPOPT | (_WARM if warm else _COLD) | limits | dict(settings.ipopt)
-    return ca.nlpsol("nlp", "ipopt", transcription.program, options | transcription.derivatives)
+    return ca.nlpsol("nlp", "ipopt", transcription.program, options | transcription.derivatives | {"no_nlp_grad": True})
 
 
 def _bad_options(name: str, log: str) -> InputError:

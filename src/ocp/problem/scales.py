@@ -22,6 +22,7 @@ class Scales:
     cost: float
     constraint: Array
     kink: Array
+    aim: Array  # the size that a terminal constraint asks of a state, or 0
     leeway: Array  # added to the states' bounds in the NLP
 
     @classmethod
@@ -56,7 +57,9 @@ class Scales:
         if typical is not None:
             constraint = np.where(constraint > 0, constraint, typical.constraint)
 
-        return cls(peak, floor, reach, cost, constraint, kink, _leeway(problem, x, u, t, floor))
+        asked = np.where(slopes > 0, target[:, None] / slopes, np.inf)[functions.final, : len(peak)]
+        aim = np.nan_to_num(asked.min(axis=0, initial=np.inf), posinf=0)
+        return cls(peak, floor, reach, cost, constraint, kink, aim, _leeway(problem, x, u, t, floor))
 
     @classmethod
     def typical(cls, samples: "list[Scales]") -> "Scales":
@@ -71,14 +74,9 @@ class Scales:
             size = np.take_along_axis(ordered, (stacked > 0).sum(axis=0, keepdims=True) // 4, axis=0)[0]
             return np.where(np.isfinite(size), size, 1.0)
 
+        state, nothing = low("state"), np.zeros_like(samples[0].leeway)
         return cls(
-            low("state"),
-            low("state"),
-            low("control"),
-            float(low("cost")[0]),
-            low("constraint"),
-            low("kink"),
-            0 * samples[0].leeway,
+            state, state, low("control"), float(low("cost")[0]), low("constraint"), low("kink"), nothing[0], nothing
         )
 
     def local(self, x: Array) -> Array:
