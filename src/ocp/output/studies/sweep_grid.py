@@ -87,10 +87,7 @@ class Grid:
         points = np.arange(plan.size).reshape(plan.shape)[np.ix_(*map(np.argsort, plan.axes.values()))]
         points = points.reshape([len(ruler.values) for ruler in rulers])
         names = ["Objective", label("Final time", case.time_unit)]
-        names += [
-            label("Exposure to " + (c.label.lower() if c.label.istitle() else c.label), symbol=c.name, width=24)
-            for c in case.controls
-        ]
+        names += [label(control.label, symbol=control.name, lines=1) + "\nexposure" for control in case.controls]
         measures = list(zip(names, numbers[:, points], strict=True))
         times = numbers[1, arcs >= 0]
         if not (timed := bool(times.size and np.ptp(times) > 1e-6 * times.max())):
