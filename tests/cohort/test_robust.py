@@ -34,7 +34,7 @@ def test_patients_join_as_the_schedule_fails_them(decay):
     assert cohort.nominal.exposure["u"] == pytest.approx((1.2 + np.log(0.5)) / 0.3, rel=1e-5)
 
 
-@pytest.mark.parametrize(("most", "costed"), [(600, slice(None)), (3, slice(None, None, 4))])
+@pytest.mark.parametrize(("most", "costed"), [(9, slice(None)), (3, slice(1, None, 3))])
 def test_the_mean_cost(decay, monkeypatch, most, costed):
     """With x = 1 - k u T, the mean of u^2 T + x(T)^2 is least at u = mean(k) / (1 + T mean(k^2))."""
     monkeypatch.setattr(robust, "_MOST_STATES", most)

@@ -30,6 +30,17 @@ class Patients:
     def changes(self, index: int) -> dict[str, float]:
         return {address: float(column[index]) for address, column in self.given.items()}
 
+    def by_likeness(self) -> list[int]:
+        """Every index once, with like patients next to each other."""
+        places = np.column_stack([column / (np.abs(column).max() or 1) for column in self.given.values()])
+
+        def by_halves(indices: Array) -> Array:
+            widest = np.ptp(places[indices], axis=0).argmax()
+            order = indices[np.argsort(places[indices, widest], kind="stable")]
+            return order if len(order) <= 4 else np.concatenate([by_halves(half) for half in np.array_split(order, 2)])
+
+        return by_halves(np.arange(len(self))).tolist()
+
 
 def addresses(case: Case) -> dict[str, float]:
     """What may differ between patients, with the case's own values."""

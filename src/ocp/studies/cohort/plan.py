@@ -7,7 +7,6 @@ import numpy as np
 
 from ocp.case import Case, InputError, limits, load
 from ocp.case.errors import quote
-from ocp.problem import Array
 from ocp.solution import Solution
 from ocp.studies.cohort.patients import Patients, Spread, read_patients, read_spread, sample_patients
 from ocp.studies.cohort.robust import check_robust
@@ -64,19 +63,10 @@ class CohortPlan(Plan):
         return Point({"patient": self.patients.names[index], **changes}, changes)
 
     def route(self) -> Sequence[int]:
-        places = np.column_stack([column / (np.abs(column).max() or 1) for column in self.patients.given.values()])
-        return _by_halves(places, np.arange(self.size)).tolist()
+        return self.patients.by_likeness()
 
 
 def _size(size: int | None) -> int:
     if size is not None and not (isinstance(size, Integral) and 1 <= size <= limits.PATIENTS):
         raise InputError(f"expected a whole number from 1 to {limits.PATIENTS:,}, not {quote(size)}.", place="--size")
     return SIZE if size is None else int(size)
-
-
-def _by_halves(places: Array, indices: Array) -> Array:
-    """Split along the widest direction again and again, which leaves like patients next to each other."""
-    order = indices[np.argsort(places[indices, np.ptp(places[indices], axis=0).argmax()], kind="stable")]
-    if len(order) <= 8:
-        return order
-    return np.concatenate([_by_halves(places, half) for half in np.array_split(order, 2)])

@@ -19,7 +19,7 @@ from ocp.swarm import survey
 
 _MOST_ROUNDS = 30
 _ADDED = 2  # patients for each broken constraint, in one round
-_MOST_STATES = 600  # in the solve for the mean cost
+_MOST_STATES = 90  # in the solve for the mean cost. More take minutes, and hardly move a flat optimum
 
 
 def check_robust(case: Case, patients: Patients) -> None:
@@ -44,8 +44,7 @@ def solve_robust(
     """The solution of the stacked patients, and its replay on all. `played` is the replay of `start`."""
     stack, unbounded = Stack(case, patients), _self_kept_bounds(Problem.of(case))
     held = (_worst(played, unbounded, -np.inf, 1) if played else []) or [0]
-    most = _MOST_STATES // max(stack.states_each, 1) or 1
-    everyone = np.linspace(0, len(patients) - 1, min(len(patients), most)).round().astype(int).tolist()
+    typical = _typical(patients, _MOST_STATES // max(stack.states_each, 1) or 1) if stack.cost_differs else []
     costed: list[int] = []
     limit = 5 * max(case.solver.accuracy or 0, 1e-6)  # clear of the errors of the solve and of the replay
 
@@ -62,8 +61,8 @@ def solve_robust(
         failing = _worst(played, unbounded - crossed, limit, _ADDED, held)
         if failing or unbounded & crossed:
             held, unbounded = held + failing, unbounded - crossed
-        elif stack.cost_differs and not costed and sorted(held) != everyone:
-            costed = everyone
+        elif typical and not costed and sorted(held) != typical:
+            costed = typical
         else:
             break
 
@@ -71,9 +70,11 @@ def solve_robust(
     if not played.met.all():
         message = f"The search stopped with a schedule that fails {(~played.met).sum():,} of the patients."
         return replace(solution, status=Status.FAILED, message=f"{message} {solution.message}"), None
-    if stack.cost_differs and len(everyone) < len(patients):
-        note = f"The mean cost was minimised over {len(everyone):,} of the patients, evenly spaced in the table."
-        solution = replace(solution, warnings=(*solution.warnings, f"{note} The constraints hold for all."))
+    if 0 < len(typical) < len(patients):
+        note = f"The mean cost was minimised over {len(typical):,} of the patients, spread evenly over the cohort."
+        solution = replace(
+            solution, warnings=(*solution.warnings, f"{note} The constraints, and the mean reported, are those of all.")
+        )
     return solution, played
 
 
@@ -82,6 +83,12 @@ def solve(case: Case, start: Schedule | None, progress: Progress) -> Solution:
     if solution.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     return solution
+
+
+def _typical(patients: Patients, most: int) -> list[int]:
+    """Everyone, or else one from the middle of each of `most` groups of like patients."""
+    groups = np.array_split(patients.by_likeness(), min(most, len(patients)))
+    return sorted(int(group[len(group) // 2]) for group in groups)
 
 
 def _worst(played: Replay, skipped: set, limit: float, count: int, held: list[int] | None = None) -> list[int]:
