@@ -1,6 +1,6 @@
 # The catalyst blend along a tubular reactor, from R. Luus, Iterative Dynamic Programming (2000), section 6.2.1.
-# Published value: J = -10.0942, with the blend constant on 10 blocks. Here it may vary freely, and the best we
-# have found is -10.1044, which is not a proven optimum.
+# Published value: J = -10.0942, with the blend constant on 10 blocks. Here it may vary freely, and a separate
+# fine-mesh solve of ours gave -10.1044, which is not a proven optimum.
 # Bounds that the source does not have, if any, are inactive at the optimum.
 
 name: bifunctional_catalyst

@@ -1,6 +1,6 @@
 # Martin's chemotherapy problem, as stated in PROPT's drug scheduling example. The larger x, the smaller the tumour.
-# We could not confirm the three timed thresholds there, nor any published value. The best we have found is
-# J = -17.506, and -17.477 with daily doses; neither is a proven optimum.
+# We could not confirm the three timed thresholds there, nor any published value. A separate fine-mesh solve of
+# ours gave J = -17.506, and -17.477 with daily doses; neither is a proven optimum.
 # Bounds that the source does not have, if any, are inactive at the optimum.
 
 name: martin_chemo

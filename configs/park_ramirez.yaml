@@ -1,5 +1,5 @@
 # Park and Ramirez's reactor, from R. Luus, Iterative Dynamic Programming (2000), section 9.4.1.
-# Published value: J = -32.6939. The best we have found is -32.6950; neither is a proven optimum.
+# Published value: J = -32.6939. A separate fine-mesh solve of ours gave -32.6950; neither is a proven optimum.
 # Bounds that the source does not have, if any, are inactive at the optimum.
 
 name: park_ramirez
