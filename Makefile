@@ -4,14 +4,22 @@ PYTHON ?= python3
 VENV ?= .venv
 CASE ?= configs/caseA.yaml
 BIN := $(VENV)/bin
+PEERS := .venv-peers
 
-.PHONY: run paper test lint format wheel clean
+.PHONY: run paper bench bench-accuracy test lint format wheel clean
 
 run: $(VENV)/.installed
 	$(BIN)/ocp solve $(CASE)
 
 paper: $(VENV)/.installed
 	$(BIN)/python tools/paper.py paper
+
+# Choose rows and repeats with `make bench ARGS="--only paper sweep --repeats 1"`; ARGS=--help lists them.
+bench: $(VENV)/.installed $(PEERS)/.installed
+	@$(BIN)/python benchmarks/speed.py --peers $(PEERS)/bin/python $(ARGS)
+
+bench-accuracy: $(VENV)/.installed
+	@$(BIN)/python benchmarks/accuracy.py $(ARGS)
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4
@@ -31,7 +39,7 @@ wheel: | $(BIN)/python
 	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .
 
 clean:
-	rm -rf $(VENV) dist .*_cache .hypothesis
+	rm -rf $(VENV) $(PEERS) dist .*_cache .hypothesis
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ocp needs Python 3.11 or later: name one, as in make run PYTHON=python3.12")'
@@ -44,3 +52,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	touch $@ $(VENV)/.installed
+
+$(PEERS)/.installed: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	touch $@

@@ -1,0 +1,230 @@
+"""How fast is ocp, beside YAPSS, MAPTOR and a loop of solve_ivp, and how does its cost grow?
+
+Prints Markdown. A missed target is a row like any other; answers that disagree end it with an error.
+"""
+
+import argparse
+import csv
+import json
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import yaml
+from markdown_page import machine, table
+from processes import Measured, alternate, measure
+
+HERE = Path(__file__).resolve().parent
+OCP = Path(sys.executable).with_name("ocp")
+
+GRID_GAP = 2e-3  # the paper's trapezoids put J 6.5e-4 below the continuous optimum
+MESH_GAP = 1e-5  # YAPSS's default mesh is good to 2e-6
+SWEEP = (0.4, 0.7, 1000)
+LOOP = range(490, 511)  # the points of the sweep that YAPSS solves: neighbours, so that its warm starts are as near
+
+Runs = list[Measured]
+Row = tuple[str, str, str, bool]  # work, measured, target, met
+
+
+def commands(peers: Path, scratch: Path) -> dict[str, list]:
+    low, high, count = SWEEP
+    yapss = [peers, HERE / "peers/with_yapss.py"]
+    lines = {
+        "paper": "solve caseA --no-figures",
+        "default": "solve caseA_default --no-figures",
+        "figures": "solve caseA",
+        "sensitivity": "sensitivity --pct 20 --no-figures",
+        "1,000 points": f"sweep caseA --vary xi={low}:{high}:{count} --workers 2 --no-figures",
+        "100 points": f"sweep caseA --vary xi={low}:{high}:{count // 10} --workers 2 --no-figures",
+        "1,000 intervals": "solve caseA --set solver.intervals=1000 --no-figures",
+        "500 particles": "solve caseA --set qpso.particles=500 --no-figures",
+    }
+    return {
+        **{name: [OCP, *line.split()] for name, line in lines.items()},
+        "30 states": [OCP, "solve", scratch / "copies.yaml", "--no-figures"],
+        "YAPSS": yapss,
+        "YAPSS loop": [*yapss, *(str(low + (high - low) * i / (count - 1)) for i in LOOP)],
+        "MAPTOR": [peers, HERE / "peers/with_maptor.py"],
+        "solve_ivp loop": [peers, HERE / "peers/with_solve_ivp.py", scratch / "sample.json"],
+        **{f"ocp {flag}": [sys.executable, "-X", "importtime", OCP, flag] for flag in ("--help", "--version")},
+    }
+
+
+def copies_of_case_a(count: int) -> dict:
+    """Equal tumours under one schedule, with a target on their mean: more states, and the same optimum."""
+    states = yaml.safe_load((HERE.parent / "configs/models/chemo_immuno.yaml").read_bytes())["states"]
+    copies = {
+        f"{name}{i}": state | {"rate": re.sub(r"\b[xyz]\b", rf"\g<0>{i}", state["rate"])}
+        for i in range(1, count)
+        for name, state in states.items()
+    }
+    total = " + ".join(["x", *(f"x{i}" for i in range(1, count))])
+    return {"extends": "caseA", "model": {"states": copies}, "constraints": {"terminal": [f"({total})/{count} == x_f"]}}
+
+
+def answer(run: Measured) -> dict:
+    """ocp's summary.json, or the last line that a peer printed."""
+    summary = next(run.folder.glob("runs/*/summary.json"), None)
+    return json.loads(summary.read_bytes() if summary else run.out.splitlines()[-1])
+
+
+def objective(run: Measured) -> float:
+    return answer(run).get("nominal", answer(run))["objective"]
+
+
+def points(run: Measured) -> list[float]:
+    (path,) = run.folder.glob("runs/*/results.csv")
+    return [float(row["objective"]) for row in csv.DictReader(path.read_text("utf-8").splitlines())]
+
+
+def seconds(runs: Runs) -> float:
+    return median(run.seconds for run in runs)
+
+
+def memory(runs: Runs) -> float:
+    return median(run.memory for run in runs)
+
+
+def agree(work: str, gap: float, limit: float) -> None:
+    if not gap <= limit:
+        sys.exit(f"{work}: the answers differ by {gap:.2g} (relative), and {limit:g} is allowed. Times mean nothing.")
+
+
+def race(work: str, ours: Runs, theirs: Runs, peer: str, target: float, gap: float) -> Row:
+    agree(work, max(abs(objective(a) / objective(b) - 1) for a, b in zip(ours, theirs, strict=True)), gap)
+    ratio = seconds(ours) / seconds(theirs)
+    return work, f"{ratio:.3g} of {peer}'s time", f"at most {target:g}", ratio <= target
+
+
+def paper(ours: Runs, yapss: Runs) -> Iterator[Row]:
+    yield race("`ocp solve caseA --no-figures`", ours, yapss, "YAPSS", 0.7, GRID_GAP)
+    yield "", f"{memory(ours) / memory(yapss):.2f} of YAPSS's memory", "below 1", memory(ours) < memory(yapss)
+
+
+def default(ours: Runs, yapss: Runs, maptor: Runs) -> Iterator[Row]:
+    yield race("`ocp solve caseA_default --no-figures`", ours, yapss, "YAPSS", 1, MESH_GAP)
+    yield race("", ours, maptor, "MAPTOR", 1 / 8, MESH_GAP)
+    statuses = {answer(run)["status"] for run in ours}
+    yield "", ", ".join(sorted(statuses)), "verified", statuses == {"verified"}
+
+
+def figures(ours: Runs, yapss: Runs) -> Iterator[Row]:
+    yield race("`ocp solve caseA`", ours, yapss, "YAPSS", 2.5, GRID_GAP)
+    lead = min(min(f.stat().st_mtime for f in run.folder.glob("runs/*/figures/*")) - run.first_output for run in ours)
+    yield "", f"result shown {lead:.2f} s before the first figure", "before", lead > 0
+
+
+def sensitivity(ours: Runs, yapss: Runs) -> Iterator[Row]:
+    yield race("`ocp sensitivity --pct 20 --no-figures`", ours, yapss, "YAPSS", 1.5, GRID_GAP)
+
+
+def sweep(ours: Runs, loop: Runs) -> Iterator[Row]:
+    work, found = f"{SWEEP[2]:,}-point sweep, two workers", points(ours[0])
+    agree(work, max(abs(found[i] / j - 1) for i, j in zip(LOOP, answer(loop[0])["objectives"], strict=True)), GRID_GAP)
+    rate, theirs = len(found) / seconds(ours), (len(LOOP) - 1) / median(answer(run)["seconds"] for run in loop)
+    measured = f"{rate / theirs:.1f} times a YAPSS loop: {rate:.0f} points a second against {theirs:.1f}"
+    yield (
+        work,
+        f"{measured} (on {len(LOOP) - 1} neighbouring points, warm, no start-up)",
+        "at least 25",
+        rate >= 25 * theirs,
+    )
+
+
+def swarm(ours: Runs, loop: Runs) -> Iterator[Row]:
+    work, theirs = "The paper's swarm", answer(loop[0])
+    sample = json.loads((loop[0].folder.parent / "sample.json").read_bytes())
+    # A tolerance of 1e-3 leaves single rollouts far out, so the typical one is compared. The target is 1.
+    for key, offset in (("costs", 0), ("misses", 1)):
+        gaps = [abs((a + offset) / (b + offset) - 1) for a, b in zip(sample[key], theirs[key], strict=True)]
+        agree(work, median(gaps), 0.1)
+    share = len(theirs["costs"]) / answer(ours[0])["swarm"]["evaluations"]
+    slow = median(answer(run)["seconds"] for run in loop) / share
+    fast = median(answer(run)["timings"]["swarm"] for run in ours)
+    measured = f"{slow / fast:.0f} times a `solve_ivp` loop: {fast:.3f} s against {slow:.1f} s"
+    yield work, f"{measured} (scaled up from {share:.0%} of its rollouts)", "at least 75", slow >= 75 * fast
+
+
+def imports(*flags: Runs) -> Iterator[Row]:
+    loaded = {name for runs in flags for name in re.findall(r"(?m)^import time:.*\| +(\w+)", runs[0].err)}
+    if "ocp" not in loaded:
+        sys.exit("Python's list of imports was not understood.")
+    heavy = sorted(loaded & {"casadi", "scipy", "matplotlib"})
+    yield (
+        "`ocp --help`, `ocp --version`",
+        f"imports {', '.join(heavy) or 'none'}",
+        "no CasADi, SciPy or Matplotlib",
+        not heavy,
+    )
+
+
+def growth(what: str, small: Runs, large: Runs) -> Iterator[Row]:
+    work, time, space = f"Ten times the {what}", seconds(large) / seconds(small), memory(large) / memory(small)
+    agree(work, abs(objective(large[0]) / objective(small[0]) - 1), GRID_GAP)
+    measured = f"{time:.1f} times the time"
+    if what != "points":
+        inner = [median(answer(run)["timings"]["total"] for run in runs) for runs in (small, large)]
+        measured += f" ({inner[1] / inner[0]:.1f} without start-up)"
+    yield work, measured, "at most 15", time <= 15
+    yield "", f"{space:.1f} times the memory", "at most 12", space <= 12
+
+
+# Each judge, and the commands whose runs it takes.
+ROWS = {
+    "paper": (paper, "paper", "YAPSS"),
+    "default": (default, "default", "YAPSS", "MAPTOR"),
+    "figures": (figures, "figures", "YAPSS"),
+    "sensitivity": (sensitivity, "sensitivity", "YAPSS"),
+    "sweep": (sweep, "1,000 points", "YAPSS loop"),
+    "swarm": (swarm, "paper", "solve_ivp loop"),
+    "imports": (imports, "ocp --help", "ocp --version"),
+    "intervals": (partial(growth, "intervals"), "paper", "1,000 intervals"),
+    "states": (partial(growth, "states"), "paper", "30 states"),
+    "particles": (partial(growth, "particles"), "paper", "500 particles"),
+    "points": (partial(growth, "points"), "100 points", "1,000 points"),
+}
+
+
+def describe(name: str, runs: Runs) -> list[str]:
+    times = [run.seconds for run in runs]
+    found = None if name.startswith("ocp --") else answer(runs[0]).get("objective")
+    spread = f"{min(times):.2f} to {max(times):.2f}"
+    return [name, f"{seconds(runs):.2f}", spread, f"{memory(runs):.0f}", f"{found:.6f}" if found else ""]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", type=Path, required=True, help="the Python that has peers/requirements.txt")
+    parser.add_argument("--only", nargs="+", choices=ROWS, default=list(ROWS), metavar="ROW", help=", ".join(ROWS))
+    parser.add_argument("--repeats", type=int, default=5)
+    options = parser.parse_args()
+    if options.repeats < 1:
+        parser.error("--repeats must be at least 1")
+    chosen = [ROWS[name] for name in options.only]
+
+    with tempfile.TemporaryDirectory() as directory:
+        scratch = Path(directory)
+        (scratch / "copies.yaml").write_text(yaml.safe_dump(copies_of_case_a(10)))
+        if "swarm" in options.only:
+            (scratch / "sample.json").write_text(measure([sys.executable, HERE / "swarm_sample.py"], scratch).out)
+        known = commands(options.peers.absolute(), scratch)
+        runs = alternate({name: known[name] for _, *names in chosen for name in names}, options.repeats, scratch)
+        rows = [row for judge, *names in chosen for row in judge(*(runs[name] for name in names))]
+        processes = [describe(name, measured) for name, measured in runs.items()]
+
+    pins = re.findall(r"(\w+)==(\S+)", (HERE / "peers/requirements.txt").read_text())
+    print(machine(), "Peers:", ", ".join(f"{name.upper()} {version}" for name, version in pins) + ".")
+    print(
+        f"Medians of {options.repeats} alternating runs: wall time of whole processes, and the largest one's memory.\n"
+    )
+    verdicts = [(*row, "met" if met else "**missed**") for *row, met in rows]
+    print(table(["Work", "Measured", "Target", ""], verdicts))
+    print(table(["Process", "Median s", "Range s", "Peak MiB", "Objective"], processes))
+
+
+if __name__ == "__main__":
+    main()
