@@ -7,9 +7,10 @@ import numpy as np
 
 from ocp.case import SolverSettings
 from ocp.collocation.extremal import Extremal, read
+from ocp.collocation.leeway import widening
 from ocp.collocation.mesh import Mesh
 from ocp.collocation.nlp import Point, run
-from ocp.collocation.transcription import Transcription
+from ocp.collocation.transcription import Scaling, Transcription
 from ocp.collocation.transfer import node_states, transfer
 from ocp.problem import Problem, Scales
 from ocp.swarm import Start
@@ -51,12 +52,12 @@ class Attempt:
 
 def collocate(attempt: Attempt, mesh: Mesh, source: Start | Extremal, rounding: float) -> Extremal | None:
     """The extremal on `mesh` that `source` leads to, or None. Kinks are rounded over `rounding` of their size."""
-    scales = attempt.scales(source)
-    if isinstance(source, Extremal) and source.mesh is mesh and not _drifted(source.scales, scales):
+    if isinstance(source, Extremal) and source.mesh is mesh:
         # A neighbouring problem on the same mesh: the NLP is built already, and its whole solution carries over.
         problem = attempt.problem.rounded(source.p[len(attempt.problem.case.parameters) :])
         transcription, start = _rebuilt(_Key(problem, source)), source.point
     else:
+        scales = attempt.scales(source)
         problem = attempt.problem.rounded(rounding * scales.kink)
         transcription = _transcribe(problem, mesh, scales, source)
         start = transfer(transcription, problem, source)
@@ -90,11 +91,12 @@ def nearest_feasible(attempt: Attempt, mesh: Mesh, source: Start, rounding: floa
 def _transcribe(
     problem: Problem, mesh: Mesh, scales: Scales, source: Start | Extremal, elastic: bool = False
 ) -> Transcription:
-    x = node_states(mesh, source)
+    x, sizes = node_states(mesh, source), scales.state
     if isinstance(source, Start):
         # A guess says little of how small a state will be at each time, and may overshoot its target by decades.
-        x = _GUESS_ERROR * np.maximum(np.abs(x), scales.aim)
-    return Transcription(problem, mesh, scales, scales.local(x), elastic)
+        x, sizes = _GUESS_ERROR * np.maximum(np.abs(x), scales.aim), scales.floor
+    scaling = Scaling(scales, scales.local(x), widening(problem, source.state, source.control, sizes))
+    return Transcription(problem, mesh, scaling, elastic)
 
 
 def _solve(attempt: Attempt, transcription: Transcription, problem: Problem, start: Point) -> Extremal | None:
@@ -137,15 +139,15 @@ class _Key:
     extremal: Extremal
 
     def _identity(self) -> tuple[object, ...]:
-        mesh, scales = self.extremal.mesh, self.extremal.scales
+        mesh, scaling, scales = self.extremal.mesh, self.extremal.scaling, self.extremal.scales
         arrays = (
             mesh.blend,
             mesh.degrees,
             mesh.pins,
-            self.extremal.magnitudes,
+            scaling.magnitudes,
+            scaling.widening,
             scales.control,
             scales.constraint,
-            scales.leeway,
         )
         return (
             self.problem.functions,
@@ -164,4 +166,4 @@ class _Key:
 
 @lru_cache(maxsize=4)
 def _rebuilt(key: _Key) -> Transcription:
-    return Transcription(key.problem, key.extremal.mesh, key.extremal.scales, key.extremal.magnitudes)
+    return Transcription(key.problem, key.extremal.mesh, key.extremal.scaling)

@@ -6,11 +6,9 @@ import numpy as np
 
 from ocp.collocation.mesh import Mesh
 from ocp.collocation.nlp import Point
-from ocp.collocation.transcription import Transcription
+from ocp.collocation.transcription import Scaling, Transcription
 from ocp.problem import Array, Piecewise, Problem, Scales, Schedule
 from ocp.swarm import Start
-
-_ON_BOUND = 1e-9  # of a control's size: an interior-point solver stops this near a bound, never on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +21,7 @@ class Extremal:
     """
 
     mesh: Mesh
-    scales: Scales  # those the NLP was scaled with
-    magnitudes: Array
+    scaling: Scaling  # of the NLP
     p: Array  # parameters and kink widths it was solved with
     point: Point
     solver_status: str
@@ -41,6 +38,10 @@ class Extremal:
     @property
     def final_time(self) -> float:
         return self.control.final_time
+
+    @property
+    def scales(self) -> Scales:
+        return self.scaling.scales
 
     def as_start(self) -> Start:
         """Without its multipliers, for a solver that should not rely on them."""
@@ -71,8 +72,7 @@ def read(transcription: Transcription, problem: Problem, point: Point, solver_st
     padded = np.append(multipliers, 0.0)  # row -1 is no row
     return Extremal(
         mesh,
-        transcription.scales,
-        transcription.variable_scale[variables.nodes],
+        transcription.scaling,
         problem.p,
         point,
         solver_status,
@@ -92,8 +92,6 @@ def read(transcription: Transcription, problem: Problem, point: Point, solver_st
 def _control(transcription: Transcription, problem: Problem, z: Array) -> Array:
     variables = transcription.variables
     own = z[variables.control]
-    for bound in problem.control_bounds[..., None]:
-        own = np.where(np.abs(own - bound) < _ON_BOUND * transcription.scales.control[:, None], bound, own)
     first = own[..., :1]  # lifted apart from the rest, so that a constant stays exact
     lifted = first + (variables.lift @ (own - first)[..., None])[..., 0]
     return np.clip(lifted.transpose(0, 2, 1), *problem.control_bounds)

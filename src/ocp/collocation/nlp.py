@@ -12,6 +12,7 @@ import numpy as np
 from ocp.case import InputError, SolverSettings
 from ocp.collocation.transcription import Transcription
 from ocp.problem import Array, Problem
+from ocp.problem.interrupts import interrupted, interruptible
 
 _IPOPT = {
     "sb": "yes",
@@ -79,13 +80,11 @@ def run(transcription: Transcription, problem: Problem, settings: SolverSettings
 
     log = io.StringIO()
     # CasADi sends the solver's output, and its own warnings, through Python's streams.
-    with contextlib.redirect_stdout(log), contextlib.redirect_stderr(log):
+    with interruptible(), contextlib.redirect_stdout(log), contextlib.redirect_stderr(log):
         solver = _solver(transcription, settings, "lam_g0" in arguments)
         result = solver(**{name: ca.DM(value.tolist()) for name, value in arguments.items()})
     statistics = solver.stats()
     status = str(statistics["return_status"])
-    if status == "NonIpopt_Exception_Thrown":  # how CasADi reports a Ctrl-C that it swallowed
-        raise KeyboardInterrupt
     if status == "Invalid_Option":
         raise _bad_options(problem.case.name, log.getvalue())
 
@@ -115,10 +114,30 @@ def _solver(transcription: Transcription, settings: SolverSettings, warm: bool) 
             "primal_tolerance": settings.tolerance,
             "dual_tolerance": settings.tolerance,
         }
-        return ca.nlpsol("nlp", "uno", transcription.program, options)
+        stop = _Stop()
+        solver = ca.nlpsol("nlp", "uno", transcription.program, options | {"iteration_callback": stop})
+        solver.stop = stop  # CasADi does not keep a Python callback alive
+        return solver
     limits = {"tol": settings.tolerance, "max_iter": settings.max_iterations}
     options["ipopt"] = _IPOPT | (_WARM if warm else _COLD) | limits | dict(settings.ipopt)
     return ca.nlpsol("nlp", "ipopt", transcription.program, options | transcription.derivatives | {"no_nlp_grad": True})
+
+
+class _Stop(ca.Callback):
+    """Uno takes a Ctrl-C for a failed evaluation and carries on, unless it is told to stop."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.construct("stop")
+
+    def get_n_in(self) -> int:
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, arguments: object) -> list[int]:
+        return [int(interrupted())]
 
 
 def _bad_options(name: str, log: str) -> InputError:

@@ -1,5 +1,6 @@
 """A problem on a mesh as a scaled nonlinear program. The problem's numbers stay inputs."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import casadi as ca
@@ -17,15 +18,22 @@ _COST_SIZE = 100.0
 _TIE_BREAK = 1e-6
 
 
-class Transcription:
-    """`magnitudes` are the states' sizes at the nodes. With `elastic`, it minimises the constraints' misses."""
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    scales: Scales
+    magnitudes: Array  # the states' sizes at the nodes
+    widening: Array  # of the states' bounds, in multiples of those
 
-    def __init__(self, problem: Problem, mesh: Mesh, scales: Scales, magnitudes: Array, elastic: bool = False) -> None:
-        self.functions, self.mesh, self.scales = problem.functions, mesh, scales
+
+class Transcription:
+    """With `elastic`, it minimises the constraints' misses in place of the cost."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, scaling: Scaling, elastic: bool = False) -> None:
+        self.functions, self.mesh, self.scaling, self.scales = problem.functions, mesh, scaling, scaling.scales
         self.variables = Variables(self.functions, mesh, elastic)
         self.rows = Rows(self.functions, mesh)
         self._cost_weight = _TIE_BREAK if elastic else 1.0
-        self.variable_scale, self.row_scale = self._scales(magnitudes)
+        self.variable_scale, self.row_scale = self._scales()
         self.linear, self.points, self.ends = self._linear(), self._points(), self._ends()
         self.terms = [self.points, self.ends, *([self._kinks()] if self.rows.kinks.size else [])]
         self.program, self.derivatives = assemble(
@@ -36,7 +44,9 @@ class Transcription:
         """The (lower, upper) bounds of the variables and of the rows, in the model's units."""
         variables, rows, mesh = self.variables, self.rows, self.mesh
         box = np.tile([[0.0], [np.inf]], variables.size)
-        box[:, variables.nodes] = (problem.state_bounds + self.scales.leeway)[:, None]
+        box[:, variables.nodes] = (
+            problem.state_bounds[:, None] + self.scaling.widening[:, None] * self.scaling.magnitudes
+        )
         box[:, variables.nodes[0]] = problem.initial
         lower, upper = problem.control_bounds
         box[0, variables.control] = np.where(mesh.pins > 0, upper, lower)[..., None]
@@ -66,10 +76,10 @@ class Transcription:
         owners = np.append(np.arange(len(self.rows.single)), np.broadcast_to(self.functions.path, self.rows.path.shape))
         return rows[rows >= 0], owners[rows >= 0]
 
-    def _scales(self, magnitudes: Array) -> tuple[Array, Array]:
+    def _scales(self) -> tuple[Array, Array]:
         variables, rows, scales = self.variables, self.rows, self.scales
         by_variable = np.full(variables.size, self.mesh.breaks[-1])
-        by_variable[variables.nodes] = magnitudes
+        by_variable[variables.nodes] = self.scaling.magnitudes
         by_variable[variables.control] = scales.control[:, None]
         by_variable[variables.slacks] = scales.constraint[: variables.slacks.shape[1]]
         by_row = np.full(rows.size, self.mesh.breaks[-1])

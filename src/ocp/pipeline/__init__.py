@@ -8,6 +8,7 @@ from ocp.case import Case
 from ocp.pipeline.dosing import solve_dosed
 from ocp.pipeline.stages import solve_problem
 from ocp.problem import Problem, Progress, Schedule
+from ocp.problem.interrupts import watching
 from ocp.search import Journal
 from ocp.solution import Solution, Status, SwarmRecord
 
@@ -30,11 +31,12 @@ def solve(
     # Overflow and NaN are everyday results of a search; each stage deals with its own.
     with np.errstate(all="ignore"), journal.timing("total"):
         try:
-            problem = Problem.of(case)
-            if case.dosing is None:
-                solution = solve_problem(problem, journal, start)
-            else:
-                solution = solve_dosed(problem, journal, start, compare)
+            with watching():
+                problem = Problem.of(case)
+                if case.dosing is None:
+                    solution = solve_problem(problem, journal, start)
+                else:
+                    solution = solve_dosed(problem, journal, start, compare)
         except KeyboardInterrupt:
             solution = Solution(case, Status.INTERRUPTED, "Interrupted before there was an answer.")
 

@@ -9,6 +9,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from ocp.problem.interrupts import interruptible
+
 Array = NDArray[Any]
 
 
@@ -26,7 +28,8 @@ def call(function: ca.Function, *arguments: Array) -> list[Array]:
     for i, array in enumerate(outputs):
         if array.size:
             buffer.set_res(i, array.data)
-    run()
+    with interruptible():
+        run()
     return outputs
 
 

@@ -134,9 +134,10 @@ class Functions:
 
     @cached_property
     def sizes(self) -> Batch:
-        """(x, u, t, p) -> each kink's argument; each constraint's gradient by x and u, row by row."""
-        residuals = self.exact.residuals(range(len(self.exact.left)))
-        return Batch(self.inputs, [self.kinks, ca.jacobian(residuals, ca.vertcat(self.x, self.u)).T])
+        """(x, u, t, p) -> flow, terminal cost, right sides, kinks' arguments, constraints' gradients by x and u."""
+        terms = self.exact
+        gradients = ca.jacobian(terms.residuals(range(len(terms.left))), ca.vertcat(self.x, self.u)).T
+        return Batch(self.inputs, [self.flow(terms), terms.terminal, _column(terms.right), self.kinks, gradients])
 
     def _terms(self, operations: dict[str, Any]) -> Terms:
         structure = self.structure

@@ -73,6 +73,16 @@ class Problem:
         reach = np.maximum(1, 2 * np.abs(anchor))
         return np.where(np.isfinite(self.control_bounds), self.control_bounds, [anchor - reach, anchor + reach])
 
+    def rates_with(self, i: int, value: Array | float, x: Array, u: Array, t: Array) -> Array:
+        """The rate of state i were it `value`: under the controls `u`, and with each at either bound."""
+        moved = x.copy()
+        moved[..., i] = value
+        lower, upper = self.search_box()
+        alone = np.eye(len(lower), dtype=bool)
+        corners = np.unique([lower, upper, *np.where(alone, upper, lower), *np.where(alone, lower, upper)], axis=0)
+        controls = np.stack([u, *(np.broadcast_to(corner, u.shape) for corner in corners)])
+        return self.functions.evaluate(moved, controls, t, self.p)[0][..., i]
+
 
 def excess(value: Array, bounds: Array) -> Array:
     """How far each value is above its upper bound (positive) or below its lower one (negative)."""

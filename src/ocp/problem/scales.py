@@ -1,6 +1,7 @@
 """The sizes that make every quantity of order one, so that a model's units do not matter."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,41 +12,40 @@ from ocp.problem.problem import Problem
 _FRACTIONS = np.array([0.0, 0.5, 1.0])
 _SIMPSON = np.array([1, 4, 1]) / 6
 _NEGLIGIBLE = 1e-6  # of its typical size: below this a quantity is rounding noise around zero
-_LEEWAY = 1e-2  # of a state's size
 
 
 @dataclass(frozen=True, eq=False)
 class Scales:
     state: Array  # the largest magnitude over time
     floor: Array  # the magnitude down to which a state is resolved relative to itself
+    aim: Array  # the size that a terminal constraint asks of a state, or 0
     control: Array
     cost: float
     constraint: Array
     kink: Array
-    aim: Array  # the size that a terminal constraint asks of a state, or 0
-    leeway: Array  # added to the states' bounds in the NLP
 
-    @classmethod
-    def along(cls, problem: Problem, state: Piecewise, control: Schedule, typical: "Scales | None") -> "Scales":
+    @staticmethod
+    @lru_cache(maxsize=2)  # the solver asks after each solve, and then the checks do
+    def along(problem: Problem, state: Piecewise, control: Schedule, typical: "Scales | None") -> "Scales":
         """The sizes on one trajectory. `typical` stands in for those that vanish on it."""
         functions = problem.functions
         x, u, t = state.sample(_FRACTIONS), control.sample(_FRACTIONS), control.times(_FRACTIONS)[..., None]
-        flow, terminal, _, right = functions.evaluate(x, u, t, problem.p)
-        kinks, gradients = functions.sizes(x, u, t, problem.p)
-
-        peak = _largest(x)
-        span = np.diff(problem.search_box(), axis=0)[0]
-        reach = np.maximum(_largest(u), 1e-2 * span)
-        cost, kink = _cost(control, flow[..., len(peak)], terminal), _largest(kinks)
-        if typical is not None:
-            peak = np.where(problem.initial == 0, _or_typical(peak, typical.state), peak)
-            reach = np.where(reach > 0, reach, 1)
-            kink = _or_typical(kink, typical.kink)
+        flow, terminal, right, kinks, gradients = functions.sizes(x, u, t, problem.p)
+        peak, kink = _largest(x), _largest(kinks)
         floor = _floor(problem, x, u, t, peak)
-        if typical is not None and cost < 1e-3 * typical.cost:
-            # A target that is hit exactly costs nothing. What a near miss would cost is then the size that counts.
-            flow, terminal, _, _ = functions.evaluate(x + 1e-3 * floor, u + 1e-3 * reach, t, problem.p)
-            cost = max(cost, _cost(control, flow[..., len(peak)], terminal)) or typical.cost
+        reach = np.maximum(_largest(u), 1e-2 * np.diff(problem.search_box(), axis=0)[0])
+
+        # The cost's size comes from this trajectory alone, so that no other can make a check on it lenient.
+        cost = _cost(control, flow[..., len(peak)], terminal)
+        if typical is not None:
+            if cost < 1e-3 * typical.cost:
+                # A target that is hit exactly costs nothing. What a near miss would cost is then what counts.
+                flow, terminal, _, _ = functions.evaluate(x + 1e-3 * floor, u + 1e-3 * reach, t, problem.p)
+                cost = max(cost, _cost(control, flow[..., len(peak)], terminal)) or typical.cost
+            vanished = (problem.initial == 0) & (peak <= _NEGLIGIBLE * typical.state)
+            peak, floor = np.where(vanished, typical.state, peak), np.where(vanished, typical.state, floor)
+            reach = np.where(reach > 0, reach, 1)
+            kink = np.where(kink > _NEGLIGIBLE * typical.kink, kink, typical.kink)
 
         # A constraint is measured against its right side. Where that is zero, against the terms on its left.
         slopes = _largest(gradients).reshape(right.shape[-1], len(peak) + len(reach))
@@ -57,9 +57,9 @@ class Scales:
         if typical is not None:
             constraint = np.where(constraint > 0, constraint, typical.constraint)
 
-        asked = np.where(slopes > 0, target[:, None] / slopes, np.inf)[functions.final, : len(peak)]
-        aim = np.nan_to_num(asked.min(axis=0, initial=np.inf), posinf=0)
-        return cls(peak, floor, reach, cost, constraint, kink, aim, _leeway(problem, x, u, t, floor))
+        asked = np.divide(target[:, None], slopes, where=slopes > 0, out=np.full(slopes.shape, np.inf))
+        aim = _finite(asked[functions.final, : len(peak)].min(axis=0, initial=np.inf))
+        return Scales(peak, floor, aim, reach, cost, constraint, kink)
 
     @classmethod
     def typical(cls, samples: "list[Scales]") -> "Scales":
@@ -74,10 +74,8 @@ class Scales:
             size = np.take_along_axis(ordered, (stacked > 0).sum(axis=0, keepdims=True) // 4, axis=0)[0]
             return np.where(np.isfinite(size), size, 1.0)
 
-        state, nothing = low("state"), np.zeros_like(samples[0].leeway)
-        return cls(
-            state, state, low("control"), float(low("cost")[0]), low("constraint"), low("kink"), nothing[0], nothing
-        )
+        state = low("state")
+        return cls(state, state, 0 * state, low("control"), float(low("cost")[0]), low("constraint"), low("kink"))
 
     def local(self, x: Array) -> Array:
         """The size of each state where it has the values `x`."""
@@ -102,37 +100,10 @@ def _floor(problem: Problem, x: Array, u: Array, t: Array, peak: Array) -> Array
     """A state that keeps its sign, such as a tumour falling by decades, matters down to its smaller end."""
     first, last = np.abs(x[0, 0]), np.abs(x[-1, -1])
     relative = (x * np.sign(x[0, 0]) > 0).all(axis=(0, 1))
-    for i in np.flatnonzero(relative & (last < 1e-4 * peak)):
+    for i in np.flatnonzero(relative & (last < 1e-4 * peak)).tolist():
         # Only decay in proportion to the state leaves a tiny end meaningful. Otherwise it is zero, rounded.
-        relative[i] = (np.abs(_rates_at(problem, x, u, t, i, 1e-30 * x[..., i])) * t.max() < 1e-20 * peak[i]).all()
+        relative[i] = (np.abs(problem.rates_with(i, 1e-30 * x[..., i], x, u, t)) * t.max() < 1e-20 * peak[i]).all()
     return np.where(relative, np.maximum(np.minimum(first, last), _NEGLIGIBLE**3 * peak), peak)
-
-
-def _leeway(problem: Problem, x: Array, u: Array, t: Array, floor: Array) -> Array:
-    """How far the NLP may cross a bound that the equations keep by themselves, such as a drug level's 0.
-
-    Enforced as well, such a bound would make multipliers ambiguous and turn a scheme's ringing into a
-    constraint. The model must be defined beyond it. The replay still checks the bound as written.
-    """
-    leeway = np.zeros_like(problem.state_bounds)
-    near = np.abs(x - problem.state_bounds[:, None, None]).min(axis=(1, 2)) < _LEEWAY * floor
-    for end, i in zip(*np.nonzero(near), strict=True):
-        bound, outward = problem.state_bounds[end, i], (-1, 1)[end]
-        # Other states that ring around their own bounds must not count as pushing this one out.
-        inside = np.clip(x, *problem.state_bounds)
-        kept = (outward * _rates_at(problem, inside, u, t, i, bound) <= 0).all()
-        beyond = np.where(np.arange(len(floor)) == i, bound + outward * _LEEWAY * floor, inside)
-        if kept and np.isfinite(np.concatenate(problem.functions.evaluate(beyond, u, t, problem.p), axis=-1)).all():
-            leeway[end, i] = outward * _LEEWAY * floor[i]
-    return leeway
-
-
-def _rates_at(problem: Problem, x: Array, u: Array, t: Array, i: int, value: Array | float) -> Array:
-    """The rate of state i were it `value`: under the controls `u`, and with all at either bound."""
-    moved = x.copy()
-    moved[..., i] = value
-    controls = np.stack([u, *(np.broadcast_to(bound, u.shape) for bound in problem.search_box())])
-    return problem.functions.evaluate(moved, controls, t, problem.p)[0][..., i]
 
 
 def _finite(values: Array) -> Array:
@@ -141,7 +112,3 @@ def _finite(values: Array) -> Array:
 
 def _largest(values: Array) -> Array:
     return np.abs(_finite(values)).max(axis=(0, 1))
-
-
-def _or_typical(size: Array, typical: Array) -> Array:
-    return np.where(size > _NEGLIGIBLE * typical, size, typical)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ocp.case import Constraint, Name, Number, values
 from ocp.collocation import Attempt, Mesh, nearest_feasible
-from ocp.problem import Problem
+from ocp.problem import Problem, integrate
 from ocp.search.candidates import SCOUT, SCOUT_INTERVALS, SCOUT_ROUNDING, Candidate, polish
 from ocp.search.undefined import undefined_along, undefined_term
 from ocp.swarm import Start, survey
@@ -58,6 +58,8 @@ def diagnose(attempt: Attempt, starts: Sequence[Start]) -> Candidate | Failure:
         times = start.state.breaks
         if found := undefined_along(problem, start.state(times), start.control(times), times):
             return Failure(False, f"{found}\n{_MEND}", status)
+    if runaway := _runaway(problem, starts):
+        return Failure(False, runaway, status)
     return Failure(False, _solver_trouble(problem, status), status)
 
 
@@ -88,6 +90,24 @@ def _without_state_bounds(attempt: Attempt) -> Attempt:
     case = replace(case, states=free, constraints=(*case.constraints, *paths) if paths else ())
     freed = Problem.of(case, replace(values(case), horizon=problem.horizon))
     return replace(attempt, problem=freed, typical=survey(freed).typical)
+
+
+def _runaway(problem: Problem, starts: Sequence[Start]) -> str | None:
+    """The state that blows up, if no schedule that was tried can be integrated to its end."""
+    scale, fractions, latest = survey(problem).typical.of_flow(problem), np.linspace(0, 1, 5), None
+    for start in starts:
+        x = integrate(problem, start.control, fractions, 1e-6, scale)[..., : len(problem.initial)]
+        sound = np.isfinite(x).all(axis=2)
+        if sound.all():
+            return None
+        time, last = start.control.times(fractions)[sound][-1], np.abs(x[sound][-1]) / scale[: x.shape[2]]
+        latest = max(latest or (0.0, 0), (float(time), int(last.argmax())))
+    if latest is None:
+        return None
+    return (
+        f"{problem.case.states[latest[1]].name} grows without limit under every schedule tried, by about "
+        f"t = {latest[0]:.3g} at the latest.\nShorten the horizon, widen the control bounds, or check its rate."
+    )
 
 
 def _nearest_miss(problem: Problem, margin: Margin) -> str:

@@ -20,6 +20,7 @@ from ocp.swarm import simulate, survey
 _FINALISTS = 4
 _NEAR = 0.01  # of the cost: a coarse mesh cannot be trusted to rank optima this close
 _NEIGHBOUR_ITERATIONS = 100
+_DIRECT_ITERATIONS = 300  # a single start that needs more than this gives way to the search
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def from_scratch(problem: Problem, journal: Journal, hints: Sequence[Schedule]) 
     if case.qpso.enabled and case.qpso.penalty is not None and case.dosing is None:
         journal.progress("collocation", 0, None)
         with journal.timing("collocation"):
-            if extremal := first_stage(attempt, starts[0]):
+            if extremal := first_stage(attempt.within(_DIRECT_ITERATIONS), starts[0]):
                 return Found(attempt, extremal)
 
     optima = search.explore([*(simulate(problem, hint, attempt.typical) for hint in hints), *starts])
@@ -72,7 +73,7 @@ def from_neighbour(problem: Problem, journal: Journal, case: Case, extremal: Ext
         found = None
         if _mesh_serves(problem, case, extremal):
             found = collocate(attempt.within(_NEIGHBOUR_ITERATIONS), extremal.mesh, extremal, FIRST_ROUNDING)
-        found = found or first_stage(attempt.within(3 * _NEIGHBOUR_ITERATIONS), extremal.as_start())
+        found = found or first_stage(attempt.within(_DIRECT_ITERATIONS), extremal.as_start())
     return Found(attempt, found) if found else None
 
 

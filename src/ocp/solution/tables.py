@@ -1,8 +1,10 @@
 """An extremal as rows. Straight lines between the trajectory's rows are the schedule."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ocp.problem import Array, Piecewise
+from ocp.problem import Array, Piecewise, Schedule
 from ocp.solution.values import Table
 from ocp.verify import Verdict
 from ocp.verify.hamiltonian import Samples
@@ -10,6 +12,7 @@ from ocp.verify.law import minimise
 
 _SAG = 2e-5  # of a control's size: how far a straight line between rows may stray from its polynomial
 _SEAM = 1e-3  # a smaller step between two intervals is a seam of the mesh, not a jump
+_ON_BOUND = 1e-6  # an interior-point solver stops this near a bound, never on it
 _FEWEST_ROWS = 200
 _MOST_ROWS = 5000
 
@@ -21,7 +24,7 @@ def tables(verdict: Verdict) -> tuple[Table, Table]:
     steps = _steps(verdict)
     intervals = np.repeat(np.arange(len(steps)), np.where(steps > 0, steps + 1, 0))
     fractions = (np.arange(len(intervals)) - np.searchsorted(intervals, intervals)) / steps[intervals]
-    samples = Samples.of(problem, extremal, intervals, fractions)
+    samples = Samples.of(problem, replace(extremal, control=_snapped(verdict)), intervals, fractions)
 
     # Chords cut across a curve. Lowering each row by h^2 u'' / 12 gives them the curve's dose again.
     bends = _bends(extremal.control).within(intervals, fractions) / steps[intervals, None] ** 2
@@ -55,7 +58,7 @@ def tables(verdict: Verdict) -> tuple[Table, Table]:
 
 
 def doses(verdict: Verdict) -> Table:
-    periods, control = verdict.extremal.mesh.periods, verdict.extremal.control
+    periods, control = verdict.extremal.mesh.periods, _snapped(verdict)
     if periods is None:
         return {}
     firsts = np.flatnonzero(np.diff(periods, prepend=-1))
@@ -66,6 +69,14 @@ def doses(verdict: Verdict) -> Table:
         "end": edges[1:],
         **dict(zip(names, control.coefficients[firsts, 0].T, strict=True)),
     }
+
+
+def _snapped(verdict: Verdict) -> Schedule:
+    control, near = verdict.extremal.control, _ON_BOUND * verdict.evidence.scales.control
+    coefficients = control.coefficients
+    for bound in verdict.evidence.problem.control_bounds:
+        coefficients = np.where(np.abs(coefficients - bound) < near, bound, coefficients)
+    return Schedule(control.breaks, coefficients)
 
 
 def _steps(verdict: Verdict) -> Array:
@@ -93,7 +104,8 @@ def _control_columns(verdict: Verdict, samples: Samples, j: int, name: str) -> d
     prescribed = minimum.control
     if law.sign_rule:
         # Where phi vanishes, at a switch or along an arc, the sign rule says nothing.
-        prescribed = np.where(minimum.gain > 1e-6 * evidence.hamiltonian_size, prescribed, samples.u[:, j])
+        decided = np.abs(samples.by_u[:, j]) * evidence.scales.control[j] > 1e-6 * evidence.hamiltonian_size
+        prescribed = np.where(decided, prescribed, samples.u[:, j])
         for arc in verdict.arcs[j]:
             if arc.kind in ("singular", "constrained"):
                 prescribed[(samples.t >= arc.start) & (samples.t <= arc.end)] = np.nan

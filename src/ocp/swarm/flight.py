@@ -11,7 +11,6 @@ from ocp.swarm.qpso import Swarm
 from ocp.swarm.rollout import Rollout
 
 _MOST_BLOCKS = 30  # with more dosing periods than this, the swarm searches the usual few knots
-_RIVALS = 2
 _TRIALS = 8
 _CHECK_EVERY = 10
 _HURRY = 10  # adaptive rollouts cost some fifty fixed ones, so such an iteration counts as this many
@@ -20,7 +19,7 @@ _HURRY = 10  # adaptive rollouts cost some fifty fixed ones, so such an iteratio
 @dataclass(frozen=True)
 class Flight:
     best: Schedule
-    rivals: list[Schedule]  # good schedules from before the swarm closed in, unlike the best and each other
+    rivals: list[Schedule]  # unlike the best, to show whether other starts lead elsewhere
     history: Array  # the lowest penalised cost so far, by iteration, at the final prices
     evaluations: int
 
@@ -58,12 +57,16 @@ def fly(problem: Problem, typical: Scales, rng: np.random.Generator, progress: P
         hurried = rollout.adaptive and settings.penalty is None
         done = min(done + (_HURRY if hurried else 1), settings.iterations)
 
-    chosen = [bests[0]]
-    span = np.maximum(np.diff(knots.box, axis=0), 1e-300)
-    for _ in range(_RIVALS):
-        distances = np.abs((early[:, None] - np.array(chosen)) / span).sum(axis=2).min(axis=1)
-        chosen.append(early[np.argmax(distances)])
+    chosen = [bests[0], *_rivals(knots, bests[0], early)]
     best, *rivals = (knots.schedule(knots.smoothed(position, settings.smoothing)) for position in chosen)
     # Earlier leaders were judged at other prices; none counts as better than the last.
     costs = np.nan_to_num(penalty(np.array(leading)), nan=np.inf, posinf=np.inf, neginf=np.inf)
     return Flight(best, rivals, np.maximum(np.minimum.accumulate(costs), costs[-1]), swarm.evaluations)
+
+
+def _rivals(knots: Knots, best: Array, early: Array) -> list[Array]:
+    """The good early particle least like the best; and over the best's horizon, a low dose throughout."""
+    lower, upper = knots.box
+    farthest = early[np.argmax(np.abs((early - best) / np.maximum(upper - lower, 1e-300)).sum(axis=1))]
+    rest = np.clip(0, lower, upper)
+    return [farthest, np.append((rest + 0.1 * (best - rest))[:-1], best[-1])]

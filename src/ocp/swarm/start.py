@@ -72,8 +72,10 @@ def survey(problem: Problem) -> Survey:
     """The same for every seed, so that a problem is always scaled alike."""
     knots = Knots(problem, 4)
     positions = np.vstack([knots.box.mean(axis=0), knots.scatter(_SURVEYED - 1, np.random.default_rng(0))])
-    # Before anything is known, only the states that start away from zero can steer the integrator's steps.
-    unknown = np.where(problem.initial != 0, np.abs(problem.initial), 1e30)
+    # Nothing is known yet of the states that start at zero. Guessing small costs steps; guessing large would let
+    # the integrator go unstable in them unnoticed. The integrals feed back on nothing, and need not steer it.
+    known = np.abs(problem.initial)
+    unknown = np.where(known > 0, known, 1e-4 * known.min(where=known > 0, initial=1.0))
     scale = np.append(unknown, np.full(1 + len(problem.functions.integral), 1e30))
     starts = [_simulate(problem, knots.schedule(position), scale) for position in positions]
     sizes = [Scales.along(problem, _before_runaway(start.state), start.control, None) for start in starts]
