@@ -39,6 +39,7 @@ class Attempt:
     typical: Scales
     settings: SolverSettings
     effort: Effort
+    known: Scales | None = None  # of an optimum found already: a better guide to sizes than any guess
 
     def using(self, **settings: object) -> "Attempt":
         return replace(self, settings=replace(self.settings, **settings))  # type: ignore[arg-type]
@@ -47,7 +48,12 @@ class Attempt:
         return self.using(max_iterations=min(self.settings.max_iterations, iterations))
 
     def scales(self, source: Start | Extremal) -> Scales:
-        return Scales.along(self.problem, source.state, source.control, self.typical)
+        own, known = Scales.along(self.problem, source.state, source.control, self.typical), self.known
+        if known is None or isinstance(source, Extremal):
+            return own
+        state = np.maximum(own.state, known.state)
+        floor = np.where(own.floor < own.state, own.floor, state)
+        return replace(own, state=state, floor=floor, control=np.maximum(own.control, known.control), cost=known.cost)
 
 
 def collocate(attempt: Attempt, mesh: Mesh, source: Start | Extremal, rounding: float) -> Extremal | None:

@@ -18,6 +18,7 @@ _IPOPT = {
     "sb": "yes",
     "option_file_name": "",  # or a stray ipopt.opt in the working directory would be read
     "bound_relax_factor": 0.0,  # or it steps outside bounds, where log(x) and u^1.5 are undefined
+    "mu_strategy": "adaptive",
     "nlp_scaling_method": "none",  # the transcription is scaled already
     # The defaults would pass a violation of 1e-2 as "acceptable", which CasADi counts as success.
     "acceptable_tol": 1e-6,
@@ -31,11 +32,10 @@ _IPOPT = {
     "mumps_pivot_order": 6,  # QAMD copes with the dense column of a free final time
     "min_refinement_steps": 0,
 }
-# A large first barrier would wash out the start, and with it the basin that the start was chosen for.
-_COLD = {"mu_init": 1e-2, "bound_push": 1e-3, "bound_frac": 1e-3, "bound_mult_init_method": "mu-based"}
+_COLD = {"bound_mult_init_method": "mu-based", "mu_init": 1e-2}
+# The default would push a warm start 0.01 off its bounds.
 _WARM = {
     "warm_start_init_point": "yes",
-    "mu_init": 1e-6,
     **{f"warm_start_{name}": 1e-6 for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")},
     "warm_start_mult_bound_push": 1e-6,
 }
@@ -118,8 +118,12 @@ def _solver(transcription: Transcription, settings: SolverSettings, warm: bool) 
         solver = ca.nlpsol("nlp", "uno", transcription.program, options | {"iteration_callback": stop})
         solver.stop = stop  # CasADi does not keep a Python callback alive
         return solver
+    # On a model with kinks, a barrier that falls steadily damps the overshoot of Newton's method.
+    steady = (
+        {"mu_strategy": "monotone", "mu_init": 1e-6 if warm else 0.1} if transcription.functions.kinks.numel() else {}
+    )
     limits = {"tol": settings.tolerance, "max_iter": settings.max_iterations}
-    options["ipopt"] = _IPOPT | (_WARM if warm else _COLD) | limits | dict(settings.ipopt)
+    options["ipopt"] = _IPOPT | (_WARM if warm else _COLD) | steady | limits | dict(settings.ipopt)
     return ca.nlpsol("nlp", "ipopt", transcription.program, options | transcription.derivatives | {"no_nlp_grad": True})
 
 

@@ -42,11 +42,17 @@ class Batch:
     """A function of vectors, evaluated over any leading axes that its arguments broadcast to."""
 
     def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
-        self.function = ca.Function("f", inputs, [ca.densify(ca.vec(ca.SX(out))) for out in outputs])
+        self.function = ca.Function("f", inputs, [ca.densify(ca.vec(ca.SX(out))) for out in outputs], {"cse": True})
 
     def __call__(self, *arguments: Array) -> list[Array]:
         """Each argument and result has its components on the last axis, a scalar too."""
-        shape = np.broadcast_shapes(*(argument.shape[:-1] for argument in arguments))
-        spread = [np.broadcast_to(argument, (*shape, argument.shape[-1])) for argument in arguments]
+        shape = np.broadcast_shapes(*{argument.shape[:-1] for argument in arguments})
+        spread = [argument if argument.shape[:-1] == shape else _repeated(argument, shape) for argument in arguments]
         count = prod(shape)
         return [out.reshape(*shape, out.size // count) for out in call(_mapped(self, count), *spread)]
+
+
+def _repeated(argument: Array, shape: tuple[int, ...]) -> Array:
+    spread = np.empty((*shape, argument.shape[-1]))
+    spread[...] = argument
+    return spread

@@ -82,5 +82,5 @@ def _equations(functions: Functions, degree: int) -> dict[str, ca.SX]:
         "t": clock,
         "p": ca.vertcat(functions.p, scale),
         "u": ca.vertcat(index, start, width, ca.vec(coefficients)),
-        "ode": ca.densify(width * flow(x, u, start + width * s, functions.p) / scale),
+        "ode": ca.cse(ca.densify(width * flow(x, u, start + width * s, functions.p) / scale)),
     }

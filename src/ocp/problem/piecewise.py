@@ -1,6 +1,7 @@
 """Piecewise polynomials: the one form that states, controls and costates take between nodes."""
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from math import comb
 from typing import Literal, Self
 
@@ -13,7 +14,13 @@ def bernstein(degree: int, fractions: Array) -> Array:
     """The Bernstein basis on [0, 1]: a row for each fraction."""
     k = np.arange(degree + 1)
     s = fractions[..., None]
-    return np.array([comb(degree, i) for i in k]) * s**k * (1 - s) ** (degree - k)
+    return np.array([comb(degree, i) for i in range(degree + 1)]) * s**k * (1 - s) ** k[::-1]
+
+
+@lru_cache(maxsize=256)
+def _basis(degree: int, fractions: tuple[float, ...], inverse: bool = False) -> Array:
+    basis = bernstein(degree, np.array(fractions))
+    return np.linalg.inv(basis) if inverse else basis
 
 
 def elevation(degree: int, higher: int) -> Array:
@@ -43,7 +50,7 @@ class Piecewise:
     @classmethod
     def through(cls, breaks: Array, fractions: Array, values: Array) -> Self:
         """The interpolant of `values` (interval, fraction, component)."""
-        return cls(breaks, np.linalg.inv(bernstein(len(fractions) - 1, fractions)) @ values)
+        return cls(breaks, _basis(len(fractions) - 1, tuple(fractions.tolist()), inverse=True) @ values)
 
     @classmethod
     def from_rows(cls, times: Array, values: Array) -> Self:
@@ -56,7 +63,7 @@ class Piecewise:
     def degree(self) -> int:
         return self.coefficients.shape[1] - 1
 
-    @property
+    @cached_property
     def widths(self) -> Array:
         return np.diff(self.breaks)
 
@@ -70,7 +77,8 @@ class Piecewise:
 
     def sample(self, fractions: Array) -> Array:
         """The values at these fractions of every interval: (interval, fraction, component)."""
-        return self.within(np.arange(len(self.coefficients))[:, None], fractions)
+        first = self.coefficients[:, :1]
+        return first + _basis(self.degree, tuple(fractions.tolist())) @ (self.coefficients - first)
 
     def within(self, intervals: Array, fractions: Array) -> Array:
         """The values at fractions of the given intervals. A constant piece comes out exactly."""

@@ -37,13 +37,14 @@ def next_mesh(verdict: Verdict, scheme: Scheme, movable: bool) -> Mesh:
     if dosed:
         return replace(mesh, holds=tuple(kinks))
     placed = [(jump, k) for jump in jumps if (k := _nearest(mesh, jump.time)) in free]
-    holds = dict.fromkeys([*kinks, *(hold for jump, k in placed for hold in _holds(verdict, mesh, jump, k))])
+    holds = [*kinks, *(hold for jump, k in placed for hold in _state_holds(verdict, mesh, jump, k))]
+    holds += [hold for junction in junctions if movable for hold in _mixed_holds(verdict, mesh, junction)]
 
     # Beside a movable jump the control stays on its bound, or it could jump anywhere and leave the break adrift.
     pins = mesh.pins.copy()
     for jump, k in placed:
         pins[[k - 1, k], jump.control] = [{"min": -1, "max": 1}.get(kind, 0) for kind in (jump.before, jump.after)]
-    return replace(mesh, degrees=_degrees(verdict, mesh), pins=pins, holds=tuple(holds))
+    return replace(mesh, degrees=_degrees(verdict, mesh), pins=pins, holds=tuple(dict.fromkeys(holds)))
 
 
 def _degrees(verdict: Verdict, mesh: Mesh) -> Array:
@@ -61,7 +62,7 @@ def _degrees(verdict: Verdict, mesh: Mesh) -> Array:
     return degrees
 
 
-def _holds(verdict: Verdict, mesh: Mesh, jump: Junction, place: int) -> list[Hold]:
+def _state_holds(verdict: Verdict, mesh: Mesh, jump: Junction, place: int) -> list[Hold]:
     """A constraint on the states is met exactly where a control jumps onto it or off it.
 
     If the control steers it directly, that goes for the whole arc: left as an inequality, the state would
@@ -69,15 +70,30 @@ def _holds(verdict: Verdict, mesh: Mesh, jump: Junction, place: int) -> list[Hol
     """
     if jump.contact is None or jump.contact.order == 0:
         return []
-    last = len(mesh.scheme.points) - 1
-    places = [(place - 1, last)]
+    holds = [replace(jump.contact.limit, interval=place - 1, point=len(mesh.scheme.points) - 1)]
     if jump.contact.order == 1:
-        arc = next(a for a in verdict.arcs[jump.control] if a.kind == "constrained" and jump.time in (a.start, a.end))
         # The arc's other end looks after its own interval, if it can move.
-        first, end = _nearest(mesh, arc.start), _nearest(mesh, arc.end)
-        intervals = range(first, end - 1) if first == place else range(first + 1, end)
-        places += [(k, point) for k in intervals for point in range(last + 1)]
-    return [replace(jump.contact.limit, interval=k, point=point) for k, point in places]
+        arc = _constrained(verdict, mesh, jump)
+        holds += _throughout(mesh, jump.contact.limit, arc[:-1] if arc.start == place else arc[1:])
+    return holds
+
+
+def _mixed_holds(verdict: Verdict, mesh: Mesh, junction: Junction) -> list[Hold]:
+    """Near a junction the multiplier fades, and the barrier would make the control wobble across its limit."""
+    if junction.contact is None or junction.contact.order > 0:
+        return []
+    return _throughout(mesh, junction.contact.limit, _constrained(verdict, mesh, junction))
+
+
+def _constrained(verdict: Verdict, mesh: Mesh, junction: Junction) -> range:
+    """The intervals of the constrained arc that begins or ends at `junction`."""
+    arcs = verdict.arcs[junction.control]
+    arc = next(arc for arc in arcs if arc.kind == "constrained" and junction.time in (arc.start, arc.end))
+    return range(_nearest(mesh, arc.start), _nearest(mesh, arc.end))
+
+
+def _throughout(mesh: Mesh, limit: Hold, intervals: range) -> list[Hold]:
+    return [replace(limit, interval=k, point=point) for k in intervals for point in range(len(mesh.scheme.points))]
 
 
 def _nearest(mesh: Mesh, time: float) -> int:

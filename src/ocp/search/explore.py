@@ -1,6 +1,7 @@
 """The search over starts: little where all agree, more where they differ. It proves no optimum global."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,15 +51,15 @@ class Search:
         return self.optima
 
     def _polish(self, starts: Sequence[Start]) -> int:
-        found = []
+        converged = 0
         for start in starts:
             self._journal.progress("polishing", len(self.starts), None)
             self.starts.append(start)
+            known = self.optima[0].extremal.scales if self.optima else None
             with self._journal.timing("collocation"):
-                if candidate := polish(self._attempt, start):
-                    found.append(candidate)
-        self.optima = distinct([*self.optima, *found])
-        return len(found)
+                if candidate := polish(replace(self._attempt, known=known), start):
+                    self.optima, converged = distinct([*self.optima, candidate]), converged + 1
+        return converged
 
     def _hop(self, leader: Candidate) -> Start:
         """The best schedule so far with one stretch of it replaced, to reach the optima next to it."""

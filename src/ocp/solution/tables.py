@@ -24,7 +24,7 @@ def tables(verdict: Verdict) -> tuple[Table, Table]:
     steps = _steps(verdict)
     intervals = np.repeat(np.arange(len(steps)), np.where(steps > 0, steps + 1, 0))
     fractions = (np.arange(len(intervals)) - np.searchsorted(intervals, intervals)) / steps[intervals]
-    samples = Samples.of(problem, replace(extremal, control=_snapped(verdict)), intervals, fractions)
+    samples = Samples.of(problem, replace(extremal, control=_snapped(verdict)), fractions, intervals)
 
     # Chords cut across a curve. Lowering each row by h^2 u'' / 12 gives them the curve's dose again.
     bends = _bends(extremal.control).within(intervals, fractions) / steps[intervals, None] ** 2

@@ -61,8 +61,10 @@ def _breaches(evidence: Evidence) -> Array:
     """The largest relative breach of a state bound or path constraint on each interval of the reported path."""
     problem, scales, samples = evidence.problem, evidence.scales, evidence.samples
     x, path = evidence.extremal.state.sample(evidence.fractions), problem.functions.path
-    _, _, left, right = problem.functions.evaluate(x, samples.u, samples.t[..., None], problem.p)
-    values = np.concatenate([x, (left - right)[..., path]], axis=-1)
+    values = x
+    if len(path):
+        _, _, left, right = problem.functions.evaluate(x, samples.u, samples.t[..., None], problem.p)
+        values = np.concatenate([x, (left - right)[..., path]], axis=-1)
     lower, upper = np.hstack([problem.state_bounds, problem.residual_bounds[:, path]])
     sizes = np.hstack([scales.of_bounds(problem), np.tile(scales.constraint[path], (2, 1))])
     return np.maximum((lower - values) / sizes[0], (values - upper) / sizes[1]).max(axis=(1, 2), initial=0)

@@ -5,13 +5,15 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from ocp.problem import Piecewise
 from ocp.verify.contacts import Contact, find_contacts
 from ocp.verify.evidence import Evidence
-from ocp.verify.hamiltonian import Hamiltonian, Samples
+from ocp.verify.hamiltonian import Hamiltonian
 
 _BOUNDS = ("min", "max")
 _ON_BOUND = 1e-4  # of the control's size
 _SMEARED = 2  # a switch between two nodes disturbs at most this many intervals
+_FINE = np.linspace(0, 1, 33)
 
 
 @dataclass(frozen=True)
@@ -90,11 +92,12 @@ def _runs(evidence: Evidence, j: int, contacts: list[Contact]) -> list[_Run]:
 
 def _regular(evidence: Evidence, j: int, intervals: list[int]) -> bool:
     """Whether H curves in the control there, so that dH/du = 0 determines it."""
-    curvature = np.abs(evidence.samples.by_uu[intervals, 1:-1, j, j]) * evidence.scales.control[j] ** 2
-    if evidence.laws[j].sign_rule or np.median(curvature) < 1e-9 * np.median(evidence.samples.size[intervals]):
-        return False
+    curvature = evidence.samples.by_uu[intervals, 1:-1, j, j] * evidence.scales.control[j] ** 2
     # Where H is concave the control jumps from bound to bound, and a short stretch between is only that jump.
-    return len(intervals) > _SMEARED or bool(np.median(evidence.samples.by_uu[intervals, 1:-1, j, j]) > 0)
+    curved = (np.abs(curvature) if len(intervals) > _SMEARED else curvature) > 1e-9 * evidence.samples.size[
+        intervals, 1:-1
+    ]
+    return not evidence.laws[j].sign_rule and bool(curved.mean() > 0.5)
 
 
 def _resolve_switches(evidence: Evidence, j: int, runs: list[_Run]) -> list[_Run]:
@@ -147,23 +150,24 @@ def _locate(evidence: Evidence, junction: Junction, left: _Run, right: _Run, con
             # The constraint may begin to bind in the interval before the first that it holds throughout.
             time = (max if leaving else min)(contact.touches[leaving], right.start)
             return replace(junction, time=time, contact=contact)
-        return replace(junction, time=contact.junctions[leaving], jump=False)
+        return replace(junction, time=contact.junctions[leaving], jump=False, contact=contact)
     if "interior" not in kinds or "singular" in kinds:
         return junction
 
     # A regular arc leaves a bound where dH/du, taken on that bound, changes sign.
-    problem, extremal = evidence.problem, evidence.extremal
-    bound = problem.control_bounds[int("max" in kinds), j]
-    breaks = extremal.state.breaks
-    times = np.linspace(breaks[max(left.last - 1, left.first)], breaks[min(right.first + 1, right.last) + 1], 65)
-    samples = Samples.at(problem, extremal, times)
-    on_bound = np.where(np.arange(len(evidence.laws)) == j, bound, samples.u)
-    slopes = Hamiltonian.of(problem.functions).slopes(samples.x, on_bound, *samples.arguments)
-    slope, curvature = slopes[0][:, j], slopes[1][:, j]
+    problem, samples = evidence.problem, evidence.samples
+    window = slice(max(left.last - 1, left.first), min(right.first + 1, right.last) + 1)
+    on_bound = np.where(
+        np.arange(len(evidence.laws)) == j, problem.control_bounds[int("max" in kinds)], samples.u[window]
+    )
+    slopes = Hamiltonian.of(problem.functions).slopes(samples.x[window], on_bound, *samples.arguments_on(window))
+    breaks = evidence.extremal.state.breaks[window.start : window.stop + 1]
+    curves = Piecewise.through(breaks, evidence.fractions, np.stack([slopes[0][..., j], slopes[1][..., j]], axis=-1))
+    times, (slope, curvature) = curves.times(_FINE).ravel(), curves.sample(_FINE).reshape(-1, 2).T
     crossings = np.flatnonzero((slope[:-1] * slope[1:] <= 0) & (slope[:-1] != slope[1:]) & (curvature[1:] >= 0))
     if len(crossings) == 0:
         return replace(junction, jump=evidence.laws[j].form == "general")
-    roots = times[crossings] + (times[1] - times[0]) * slope[crossings] / (slope[crossings] - slope[crossings + 1])
+    roots = times[crossings] + np.diff(times)[crossings] * slope[crossings] / (slope[crossings] - slope[crossings + 1])
     # If H is straight next to the bound, as beside a kink, the control crosses that whole stretch at once.
     straight = curvature[crossings].max() * evidence.scales.control[j] < 1e-2 * np.ptp(slope)
     return replace(junction, time=float(roots[np.argmin(np.abs(roots - right.start))]), jump=bool(straight))

@@ -64,23 +64,36 @@ def find_contacts(evidence: Evidence) -> list[Contact]:
                 limit = Hold("min" if distances[0] < distances[1] else "max", i)
             else:
                 limit = Hold("path", i - len(problem.initial))
-            depth = int(np.clip((end - first) // 2, 1, 2))
-            before, after = slice(max(first - 2, 0), first + depth), slice(end - depth, end + 2)
-            entry = _edge(*(a[before].ravel() for a in (times, worth[..., i], slacks[..., i])))
-            leave = _edge(*(a[after].ravel()[::-1] for a in (times, worth[..., i], slacks[..., i])))
-            binding = bool(decisive[before.start : after.stop, :, i].sum() > _BINDING)
-            intervals, (order, controls) = (every >= first) & (every < end), _reach(problem.functions, i)
+            order, controls = _reach(problem.functions, i)
+            # Each edge is read from points that run from outside the contact to a little way inside.
+            depth, along = int(np.clip((end - first) // 2, 1, 2)), np.array([times, worth[..., i], slacks[..., i]])
+            entry = _edge(along[:, : first + depth], depth + 2, order)
+            leave = _edge(along[:, end - depth :][:, ::-1, ::-1], depth + 2, order)
+            binding = bool(decisive[max(first - 2, 0) : end + 2, :, i].sum() > _BINDING)
+            intervals = (every >= first) & (every < end)
             contacts.append(Contact(limit, order, controls, intervals, binding, *zip(entry, leave, strict=True)))
     return contacts
 
 
-def _edge(times: Array, masses: Array, slacks: Array) -> tuple[float, float]:
-    """The first binding point of some that run from outside a contact to inside, and the junction."""
+def _edge(approach: Array, window: int, order: int) -> tuple[float, float]:
+    """The first binding point among the last `window` intervals, and the junction."""
+    times, masses, slacks = approach[:, -window:].reshape(3, -1)
     touch = float(times[np.argmax(masses > 0) if masses.any() else np.argmax(slacks < _TOUCHING)])
-    # The costate jumps on entering a constraint of higher order, and the jump's masses centre on the junction.
-    if np.sort(masses)[-2:].sum() > 0.8 * masses.sum() > 0:
-        return touch, float(times @ masses / masses.sum())
-    return touch, touch
+    if order > 1:
+        # The costate jumps on entering such a constraint, and the jump's masses centre on the junction.
+        jumps = np.sort(masses)[-2:].sum() > 0.8 * masses.sum() > 0
+        return touch, float(times @ masses / masses.sum()) if jumps else touch
+
+    # The slack closes like (t - junction)^(order + 1). Extrapolate from where the barrier does not blur it.
+    all_times, _, all_slacks = approach.reshape(3, -1)[:, ::-1]
+    gaps, picks = all_slacks ** (1 / (order + 1)), [int(np.argmax(all_slacks > 10 * _TOUCHING))]
+    for _ in range(2):
+        picks.append(int(np.argmax(gaps > 1.5 * gaps[picks[-1]])))
+    if not 0 < picks[0] < picks[1] < picks[2]:
+        return touch, touch
+    junction = float(np.linalg.solve(np.vander(gaps[picks]), all_times[picks])[-1])
+    ends = sorted((all_times[picks[0]], all_times[0]))
+    return touch, junction if ends[0] < junction < ends[1] else touch
 
 
 @lru_cache(maxsize=64)

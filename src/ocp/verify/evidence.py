@@ -1,7 +1,7 @@
 """An extremal evaluated between its collocation points, where the NLP enforced nothing."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Evidence:
     def of(cls, problem: Problem, extremal: Extremal, scales: Scales) -> "Evidence":
         points = extremal.mesh.scheme.points
         fractions, weights = gauss_with_ends(len(points) + 1)
-        samples = Samples.of(problem, extremal, np.arange(len(extremal.mesh))[:, None], fractions)
+        samples = Samples.of(problem, extremal, fractions)
         state, control = extremal.state, extremal.control
         by_x, by_u, residuals = Hamiltonian.of(problem.functions).path_gradients(
             state.sample(points),
@@ -67,12 +67,12 @@ class Evidence:
         """Over each interval. The ends are left out: H's derivatives may be infinite there."""
         return np.einsum("ks,ks...->k...", self.weights[:, 1:-1], values[:, 1:-1])
 
-    @property
+    @cached_property
     def hamiltonian_size(self) -> float:
         """The mean size of H's terms, or if they all but vanish, a small part of the cost per unit of time."""
         return float(max(self.integrals(self.samples.size).sum(), 1e-3 * self.scales.cost) / self.extremal.final_time)
 
-    @property
+    @cached_property
     def damping(self) -> Array:
         """A state that relaxes within an interval forgets a residual instead of adding it up."""
         return 1 + self.integrals(self.samples.decay) / len(self.extremal.mesh.scheme.points)

@@ -84,26 +84,29 @@ class Samples:
     decay: Array  # how fast each state relaxes on its own
 
     @classmethod
-    def of(cls, problem: Problem, extremal: Extremal, intervals: Array, fractions: Array) -> "Samples":
+    def of(cls, problem: Problem, extremal: Extremal, fractions: Array, intervals: Array | None = None) -> "Samples":
+        """At `fractions` of every interval, or each of its own entry in `intervals`."""
+
+        def read(function: Piecewise) -> Array:
+            return function.sample(fractions) if intervals is None else function.within(intervals, fractions)
+
         hamiltonian, breaks = Hamiltonian.of(problem.functions), extremal.state.breaks
-        t = breaks[intervals] * (1 - fractions) + breaks[intervals + 1] * fractions
+        k = np.arange(len(breaks) - 1)[:, None] if intervals is None else intervals
+        t = breaks[k] * (1 - fractions) + breaks[k + 1] * fractions
         # A polynomial may dip just past a bound between its nodes, where log or sqrt would be undefined.
-        x = np.clip(extremal.state.within(intervals, fractions), *problem.state_bounds)
-        u = np.clip(extremal.control.within(intervals, fractions), *problem.control_bounds)
-        costate = extremal.costate.within(intervals, fractions)
+        x = np.clip(read(extremal.state), *problem.state_bounds)
+        u = np.clip(read(extremal.control), *problem.control_bounds)
+        costate = read(extremal.costate)
         constant = np.append(1.0, extremal.multipliers[problem.functions.integral])
         weights = np.concatenate([costate, np.broadcast_to(constant, (*t.shape, len(constant)))], axis=-1)
-        eta = np.zeros(len(problem.functions.path))
-        if hamiltonian.mixed:
-            eta = _density(extremal).within(intervals, fractions)
+        eta = read(_density(extremal)) if hamiltonian.mixed else np.zeros(len(problem.functions.path))
         arguments = (t[..., None], extremal.p, weights, eta)
         value, by_x, by_u, by_uu, flow, decay = hamiltonian.full(x, u, *arguments)
         size, by_uu = np.abs(weights * flow).sum(axis=-1), by_uu.reshape(*u.shape, -1)
         return cls(t, x, u, costate, arguments, value[..., 0], size, by_x, by_u, by_uu, flow, decay)
 
-    @classmethod
-    def at(cls, problem: Problem, extremal: Extremal, times: Array) -> "Samples":
-        return cls.of(problem, extremal, *extremal.state.locate(times))
+    def arguments_on(self, intervals: slice) -> list[Array]:
+        return [argument[intervals] if argument.ndim > 1 else argument for argument in self.arguments]
 
 
 def _density(extremal: Extremal) -> Piecewise:

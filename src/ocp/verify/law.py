@@ -53,7 +53,7 @@ def find_laws(problem: Problem, samples: Samples, scales: Scales) -> list[Law]:
     laws = []
     for j, (first, second, third) in enumerate(np.array(slopes).transpose(2, 0, 1)):
         shifted = -3 * second / third  # K + u
-        k = float(np.median(shifted - u[:, j]))
+        k = float(np.mean(shifted - u[:, j]))
         if not second.any():
             laws.append(Law("linear", sign_rule=True))
         elif not third.any() and functions.kinks.numel() == 0:
