@@ -26,12 +26,14 @@ from ocp.case import examples
 from ocp.collocation import Attempt
 from ocp.pipeline.stages import solve_problem
 from ocp.problem import Problem
-from ocp.search import Journal
+from ocp.search import Journal, from_schedule
 from ocp.search.explore import Search
 from ocp.swarm import simulate, survey
 from ocp.swarm.knots import Knots
+from ocp.verify import play
 
 CASE_A_OPTIMUM = 8.228833046  # by indirect shooting
+STARTS_A_SEED = 4
 FINALISTS = 4  # as many as the default search carries to the fine mesh
 
 
@@ -76,8 +78,19 @@ def restart(name: str, seed: int, budget: float) -> Run:
 def fly(name: str, seed: int) -> tuple[float, float, float]:
     """One flight's penalised cost, the final tumour when the schedule it hands on is integrated, and its seconds."""
     attempt, journal = begin(name, {"qpso.seed": seed})
-    state = Search(attempt, journal).fly()[0].state
-    return journal.flights[0].history[-1], state(state.breaks[-1:])[0, 0], journal.timings["swarm"]
+    best = Search(attempt, journal).fly()[0]
+    playback = play(attempt.problem, best.control, np.array([0.0, 1.0]), attempt.typical, 1e-10)
+    return journal.flights[0].history[-1], playback.states[-1, -1, 0], journal.timings["swarm"]
+
+
+@np.errstate(all="ignore")
+def descend(name: str, seed: int) -> list[float]:
+    """The objectives that collocation alone reaches from random schedules; NaN where it does not converge."""
+    attempt, journal = begin(name, {})
+    knots = Knots(attempt.problem, attempt.problem.case.qpso.knots)
+    positions = np.random.default_rng(seed).uniform(*knots.box, (STARTS_A_SEED, knots.box.shape[1]))
+    found = [from_schedule(attempt.problem, journal, knots.schedule(position)) for position in positions]
+    return [each.extremal.cost if each else np.nan for each in found]
 
 
 def each(function: Callable, tasks: Sequence[tuple], title: str, workers: int) -> list:
@@ -139,13 +152,26 @@ def compare_swarms(seeds: range, workers: int) -> None:
     print(table(["Swarm", "Within 2%", "Best", "Median", "Worst", "x(T), target 1", "Median s"], rows))
     print(
         f"One flight's penalised cost against the optimum, {CASE_A_OPTIMUM:.6f}. x(T) is that of the schedule it\n"
-        "hands on, after any smoothing, by an adaptive integrator."
+        "hands on, after any smoothing, by an adaptive integrator.\n"
+    )
+
+
+def compare_starts(seeds: range, workers: int) -> None:
+    rows = []
+    for name in ("caseA", "caseB", "caseC"):
+        costs = np.ravel(each(descend, [(name, seed) for seed in seeds], f"{name} starts", workers))
+        best = np.nanmin(costs)
+        rows.append([f"`{name}`", len(costs), np.isfinite(costs).sum(), (costs <= best + 1e-5).sum(), f"{best:.6f}"])
+    print("## The paper's cases with no swarm\n")
+    print(table(["Case", "Random starts", "Converged", "Within 1e-5 of the best", "Best"], rows))
+    print(
+        "Each start has uniform doses at every knot and a log-uniform duration, and gets one solve on the paper's grid."
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = [*GOALS, "swarm"]
+    parts = [*GOALS, "swarm", "starts"]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, metavar="PART", help=", ".join(parts))
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--workers", type=int, default=2)
@@ -159,6 +185,8 @@ def main() -> None:
         compare_searches(names, range(options.seeds), options.workers)
     if "swarm" in options.only:
         compare_swarms(range(options.seeds), options.workers)
+    if "starts" in options.only:
+        compare_starts(range(options.seeds), options.workers)
 
 
 if __name__ == "__main__":

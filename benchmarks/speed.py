@@ -1,6 +1,6 @@
 """How fast is ocp, beside YAPSS, MAPTOR and a loop of solve_ivp, and how does its cost grow?
 
-Prints Markdown. A missed target is a row like any other; answers that disagree end it with an error.
+Prints Markdown. A missed target is a row like any other; answers that disagree are an error.
 """
 
 import argparse
@@ -11,8 +11,9 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from math import inf, isfinite
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 import yaml
 from markdown_page import machine, table
@@ -89,13 +90,17 @@ def memory(runs: Runs) -> float:
     return median(run.memory for run in runs)
 
 
-def agree(work: str, gap: float, limit: float) -> None:
+class Disagreement(Exception):
+    """The times of different answers cannot be compared."""
+
+
+def agree(gap: float, limit: float) -> None:
     if not gap <= limit:
-        sys.exit(f"{work}: the answers differ by {gap:.2g} (relative), and {limit:g} is allowed. Times mean nothing.")
+        raise Disagreement(f"the answers differ by {gap:.2g} (relative), and {limit:g} is allowed")
 
 
 def race(work: str, ours: Runs, theirs: Runs, peer: str, target: float, gap: float) -> Row:
-    agree(work, max(abs(objective(a) / objective(b) - 1) for a, b in zip(ours, theirs, strict=True)), gap)
+    agree(max(abs(objective(a) / objective(b) - 1) for a, b in zip(ours, theirs, strict=True)), gap)
     ratio = seconds(ours) / seconds(theirs)
     return work, f"{ratio:.3g} of {peer}'s time", f"at most {target:g}", ratio <= target
 
@@ -124,7 +129,7 @@ def sensitivity(ours: Runs, yapss: Runs) -> Iterator[Row]:
 
 def sweep(ours: Runs, loop: Runs) -> Iterator[Row]:
     work, found = f"{SWEEP[2]:,}-point sweep, two workers", points(ours[0])
-    agree(work, max(abs(found[i] / j - 1) for i, j in zip(LOOP, answer(loop[0])["objectives"], strict=True)), GRID_GAP)
+    agree(max(abs(found[i] / j - 1) for i, j in zip(LOOP, answer(loop[0])["objectives"], strict=True)), GRID_GAP)
     rate, theirs = len(found) / seconds(ours), (len(LOOP) - 1) / median(answer(run)["seconds"] for run in loop)
     measured = f"{rate / theirs:.1f} times a YAPSS loop: {rate:.0f} points a second against {theirs:.1f}"
     yield (
@@ -138,15 +143,24 @@ def sweep(ours: Runs, loop: Runs) -> Iterator[Row]:
 def swarm(ours: Runs, loop: Runs) -> Iterator[Row]:
     work, theirs = "The paper's swarm", answer(loop[0])
     sample = json.loads((loop[0].folder.parent / "sample.json").read_bytes())
-    # A tolerance of 1e-3 leaves single rollouts far out, so the typical one is compared. The target is 1.
-    for key, offset in (("costs", 0), ("misses", 1)):
-        gaps = [abs((a + offset) / (b + offset) - 1) for a, b in zip(sample[key], theirs[key], strict=True)]
-        agree(work, median(gaps), 0.1)
+    # A tolerance of 1e-3 leaves single rollouts far out, so the typical one is compared.
+    agree(
+        median(abs(a / b - 1) if isfinite(a) else inf for a, b in zip(sample["costs"], theirs["costs"], strict=True)),
+        0.02,
+    )
     share = len(theirs["costs"]) / answer(ours[0])["swarm"]["evaluations"]
     slow = median(answer(run)["seconds"] for run in loop) / share
     fast = median(answer(run)["timings"]["swarm"] for run in ours)
     measured = f"{slow / fast:.0f} times a `solve_ivp` loop: {fast:.3f} s against {slow:.1f} s"
     yield work, f"{measured} (scaled up from {share:.0%} of its rollouts)", "at least 75", slow >= 75 * fast
+    right, rival = (
+        mean(
+            abs(x - exact) <= 0.1 * max(exact, 1) for x, exact in zip(side["tumours"], sample["accurate"], strict=True)
+        )
+        for side in (sample, theirs)
+    )
+    measured = f"x(T) right to 10% (or to 0.1) in {right:.0%} of rollouts, against the loop's {rival:.0%}"
+    yield "", measured, "no fewer", right >= rival
 
 
 def imports(*flags: Runs) -> Iterator[Row]:
@@ -164,7 +178,7 @@ def imports(*flags: Runs) -> Iterator[Row]:
 
 def growth(what: str, small: Runs, large: Runs) -> Iterator[Row]:
     work, time, space = f"Ten times the {what}", seconds(large) / seconds(small), memory(large) / memory(small)
-    agree(work, abs(objective(large[0]) / objective(small[0]) - 1), GRID_GAP)
+    agree(abs(objective(large[0]) / objective(small[0]) - 1), GRID_GAP)
     measured = f"{time:.1f} times the time"
     if what != "points":
         inner = [median(answer(run)["timings"]["total"] for run in runs) for runs in (small, large)]
@@ -213,7 +227,12 @@ def main() -> None:
             (scratch / "sample.json").write_text(measure([sys.executable, HERE / "swarm_sample.py"], scratch).out)
         known = commands(options.peers.absolute(), scratch)
         runs = alternate({name: known[name] for _, *names in chosen for name in names}, options.repeats, scratch)
-        rows = [row for judge, *names in chosen for row in judge(*(runs[name] for name in names))]
+        rows, faults = [], []
+        for key, (judge, *names) in zip(options.only, chosen, strict=True):
+            try:
+                rows += [*judge(*(runs[name] for name in names))]
+            except Disagreement as fault:
+                faults.append(f"Row {key} is left out: {fault}.")
         processes = [describe(name, measured) for name, measured in runs.items()]
 
     pins = re.findall(r"(\w+)==(\S+)", (HERE / "peers/requirements.txt").read_text())
@@ -224,6 +243,7 @@ def main() -> None:
     verdicts = [(*row, "met" if met else "**missed**") for *row, met in rows]
     print(table(["Work", "Measured", "Target", ""], verdicts))
     print(table(["Process", "Median s", "Range s", "Peak MiB", "Objective"], processes))
+    sys.exit("\n".join(faults) or 0)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
-"""Print a tenth of the schedules that the paper's swarm tries on Case A, with the cost and the miss that ocp finds."""
+"""Print a tenth of the schedules that the swarm tries in `ocp solve caseA`, with its outcomes and the accurate x(T)."""
 
 import json
+from unittest.mock import patch
 
 import numpy as np
 
@@ -9,27 +10,32 @@ from ocp.case import examples
 from ocp.problem import Problem
 from ocp.swarm import survey
 from ocp.swarm.knots import Knots
-from ocp.swarm.penalty import QuadraticPenalty
-from ocp.swarm.qpso import Swarm
 from ocp.swarm.rollout import Rollout
+from ocp.verify import play
 
 problem = Problem.of(ocp.load(examples()["caseA"]))
-settings = problem.case.qpso
-knots, rng = Knots(problem, settings.knots), np.random.default_rng(settings.seed)
-rollout, tried = Rollout(knots, survey(problem).typical), []
+settings, tried = problem.case.qpso, []
 
 
-def record(positions):
-    outcomes = rollout(positions)
-    tried.extend(zip(positions.copy(), outcomes.copy(), strict=True))
-    return outcomes
+class Recording(Rollout):
+    def __call__(self, positions):
+        outcomes = super().__call__(positions)
+        if len(positions) == settings.particles:  # smaller batches are spot checks
+            tried.extend(zip(positions.copy(), outcomes.copy(), strict=True))
+        return outcomes
 
 
-swarm = Swarm(record, QuadraticPenalty(settings.penalty), knots.scatter(settings.particles, rng), knots.box, rng)
-for iteration in range(settings.iterations):
-    swarm.step(iteration / (settings.iterations - 1))
+with patch("ocp.swarm.flight.Rollout", Recording):
+    ocp.solve(problem.case)
 
-positions, outcomes = zip(*(tried[i] for i in rng.choice(len(tried), len(tried) // 10, replace=False)), strict=True)
-schedules = [np.vstack([each.breaks, each(each.breaks).T]).tolist() for each in map(knots.schedule, positions)]
-costs, misses = np.transpose(outcomes)[:2].tolist()
-print(json.dumps({"schedules": schedules, "costs": costs, "misses": misses}))
+chosen = np.random.default_rng(0).choice(len(tried), len(tried) // 10, replace=False)
+positions, outcomes = zip(*(tried[i] for i in chosen), strict=True)
+schedules, typical = [*map(Knots(problem, settings.knots).schedule, positions)], survey(problem).typical
+costs, misses = np.transpose(outcomes)[:2]
+sample = {
+    "schedules": [np.vstack([each.breaks, each(each.breaks).T]).tolist() for each in schedules],
+    "costs": costs.tolist(),
+    "tumours": (misses + 1).tolist(),  # the target is 1
+    "accurate": [play(problem, each, np.array([0.0, 1.0]), typical, 1e-9).states[-1, -1, 0] for each in schedules],
+}
+print(json.dumps(sample))

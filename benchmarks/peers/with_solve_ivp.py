@@ -25,4 +25,4 @@ schedules = [np.array(schedule) for schedule in json.loads(Path(sys.argv[1]).rea
 began = time.perf_counter()
 ends = np.array([rollout(*schedule) for schedule in schedules])
 seconds = time.perf_counter() - began
-print(json.dumps({"seconds": seconds, "costs": ends[:, 3].tolist(), "misses": (ends[:, 0] - case_a.TARGET).tolist()}))
+print(json.dumps({"seconds": seconds, "costs": ends[:, 3].tolist(), "tumours": ends[:, 0].tolist()}))
