@@ -11,6 +11,8 @@ from pytest import approx
 
 from ocp.case import InputError, load
 from ocp.pipeline import solve
+from ocp.problem import Problem
+from ocp.swarm import survey
 
 
 def case_a(change):
@@ -55,6 +57,41 @@ def test_a_tumour_that_falls_by_ten_decades():
     assert (solution.status, solution.objective) == ("verified", approx(2 * np.log(1e10), rel=1e-6))
     assert 1 - 1e-4 < solution.replay.final_state["x"] < 1 + 1e-6
     assert kinds(solution, "u") == ["interior"]
+    # u = 1 throughout, so x = 1e10 exp(-t), and the costate is the cost of one more e-fold over x.
+    t, x = solution.trajectory["t"], solution.trajectory["x"]
+    assert list(solution.trajectory) == ["t", "x", "u"]
+    assert x == approx(1e10 * np.exp(-t), rel=1e-5)
+    assert solution.costates["lambda_x"] == approx(2 / x, rel=1e-5)
+
+
+def test_populations_that_span_decades_keep_their_bounds_elasticities_and_warm_starts():
+    states = {"S": ("size", "(0.2 - u)*S", "least", 2e9), "R": (10, "0.1*R + 1e-9*S", 0)}
+    problem = case(states, {"u": (0, 2)}, 30, "log(S) + u/100", parameters={"size": 1e9, "least": 1e3})
+    solution, fall = solve(problem), np.log(1e6)
+
+    def cost(fall):
+        return 30 * np.log(1e3) + fall**2 / 3.6 + (fall + 0.2 * 30) / 100
+
+    assert (solution.status, solution.objective) == ("verified", approx(cost(fall)))
+    assert kinds(solution, "u") == ["max", "constrained"]
+    assert solution.final_state["S"] == approx(1e3)
+    assert solution.elasticities["size"] == approx((fall / 1.8 + 0.01) / cost(fall), rel=1e-4)
+    warm = solve(load(problem, {"size": 1.1e9}), start=solution)
+    assert (warm.swarm, warm.objective) == (None, approx(cost(np.log(1.1e6))))
+
+
+def test_two_drugs_whose_shared_limit_meets_their_own():
+    states = {"S": (1e8, "(0.2 - 0.4*u - 0.3*v)*S - 1e-6*S", 0), "R": (10, "(0.18 - 0.3*v)*R + 1e-6*S", 0)}
+    limits = {"integral": ["u <= 25", "v <= 30"], "path": ["u + v <= 1"]}
+    solution = solve(case(states, {"u": (0, 1), "v": (0, 1)}, 60, terminal="S + R", constraints=limits))
+    assert solution.status == "verified"
+    assert solution.exposure == approx({"u": 25, "v": 30})
+    assert (solution.trajectory["u"] + solution.trajectory["v"]).max() < 1 + 1e-4
+
+
+def test_a_stiff_model_whose_states_start_at_zero_is_sized_rightly():
+    # Fractions of a mixture: none can exceed 1. Sizes that were too large would let any answer pass the checks.
+    assert survey(Problem.of(load("bifunctional_catalyst"))).typical.state.max() <= 1
 
 
 def test_a_drug_that_clears_fast_and_rests_on_zero():
@@ -152,6 +189,11 @@ def test_a_final_time_on_its_limit_is_a_warning():
         ),
         (lambda: case({"x": (1, "x^2 - u")}, {"u": (0, 0.1)}, 3, "x^2"), "failed", "x grows without limit"),
         (lambda: case({"x": (1, "u")}, {"u": ()}, 1, terminal="x"), "failed", "The control u lacks a bound"),
+        (
+            lambda: load("caseA", {"constraints.path": "y >= 0.2"}),
+            "infeasible",
+            "initial state already breaks y >= 0.2",
+        ),
         (lambda: load("caseA", {"solver.max_iterations": 1}), "failed", "Raise solver.max_iterations"),
     ],
 )

@@ -124,3 +124,24 @@ def test_boundary_layers_on_a_uniform_mesh_are_never_verified(intervals):
         solved("hypersensitive", "solver.accuracy=off", f"solver.intervals={intervals}", "qpso.enabled=false").status
         == "approximate"
     )
+
+
+def test_a_wrong_split_of_a_shared_limit():
+    limits = {"path": ["u + v <= 1"]}
+    solution = solve(case({"x": (0, "u")}, {"u": (0, 2), "v": (0, 2)}, 1, "(u - 1)^2 + (v - 1)^2", constraints=limits))
+
+    def shifted(extremal):
+        return replace(
+            extremal, control=Schedule(extremal.control.breaks, extremal.control.coefficients + np.array([0.05, -0.05]))
+        )
+
+    assert tripped(solution) == set()
+    assert "minimum_principle" in tripped(solution, shifted)
+
+
+def test_sizes_from_elsewhere_cannot_excuse_a_wrong_cost():
+    solution = solved("lq_free_time")
+    extremal = solution._extremals[0]
+    huge = replace(extremal.scales, state=extremal.scales.state * 1e20, cost=1e20)
+    verdict = verify(Problem.of(solution.case), replace(extremal, cost=extremal.cost * 1.01), huge, 1e-6)
+    assert verdict.findings["replay_objective"].check.passed is False

@@ -105,14 +105,14 @@ def test_adjoint_equations_are_those_of_the_appendix():
     rng = np.random.default_rng(0)
     w, controls, costates = rng.random((20, 3)) * [700, 5, 500], rng.random((20, 2)), rng.normal(size=(20, 3))
     multipliers = np.column_stack([costates, np.ones(20)])
-    by_x = Hamiltonian.of(problem.functions).full(w, controls, np.zeros(1), problem.p, multipliers, np.zeros(0))[1]
+    by_x = Hamiltonian.of(problem.functions).full(w, controls, np.zeros(1), problem.p, multipliers)[1]
     (x, y, z), (u, v), (p1, p2, p3) = w.T, (controls / (1 + controls)).T, costates.T
     expected = [
         -0.3 - p1 * (xi * (1 - 2 * x / x_inf) - theta * y - alpha * u) + p2 * a * b * y * z - p3 * (sigma + psi * u),
         0.7 + p1 * theta * x - p2 * (a * (1 - b * x) * z - delta - kappa * u + nu * v),
         -0.2 - p2 * a * (1 - b * x) * y + p3 * mu,
     ]
-    assert -by_x.T == approx(np.array(expected))
+    assert approx(np.array(expected)) == -by_x.T
 
 
 @pytest.mark.parametrize(

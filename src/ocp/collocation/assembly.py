@@ -103,5 +103,6 @@ def assemble(
 
 def _block_diagonal(function: ca.Function, count: int, *arguments: ca.MX) -> ca.MX:
     # Blocks side by side and blocks down a diagonal store their entries in the same order.
-    pattern = ca.kron(ca.Sparsity.diag(count), function.sparsity_out(0))
-    return ca.sparsity_cast(function.map(count)(*arguments), pattern)
+    block = function.sparsity_out(0)
+    side_by_side = ca.project(function.map(count)(*arguments), ca.repmat(block, 1, count))
+    return ca.sparsity_cast(side_by_side, ca.kron(ca.Sparsity.diag(count), block))

@@ -20,6 +20,7 @@ class Extremal:
     quadrature weight, or a jump of the costate.
     """
 
+    names: tuple[str, ...]  # of the states
     mesh: Mesh
     scaling: Scaling  # of the NLP
     p: Array  # parameters and kink widths it was solved with
@@ -71,6 +72,7 @@ def read(transcription: Transcription, problem: Problem, point: Point, solver_st
 
     padded = np.append(multipliers, 0.0)  # row -1 is no row
     return Extremal(
+        tuple(state.name for state in problem.case.states),
         mesh,
         transcription.scaling,
         problem.p,

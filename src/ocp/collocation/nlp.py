@@ -21,13 +21,13 @@ _IPOPT = {
     "mu_strategy": "adaptive",
     "nlp_scaling_method": "none",  # the transcription is scaled already
     # The defaults would pass a violation of 1e-2 as "acceptable", which CasADi counts as success.
+    "constr_viol_tol": 1e-6,
     "acceptable_tol": 1e-6,
     "acceptable_constr_viol_tol": 1e-8,
     "acceptable_compl_inf_tol": 1e-6,
     "acceptable_iter": 10,
-    # MUMPS's own scaling and generous work space cost more than factorising these banded systems.
+    # MUMPS's defaults for these cost more than factorising such banded systems.
     "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
     "mumps_mem_percent": 100,
     "mumps_pivot_order": 6,  # QAMD copes with the dense column of a free final time
     "min_refinement_steps": 0,
@@ -62,13 +62,17 @@ class Outcome:
 def run(transcription: Transcription, problem: Problem, settings: SolverSettings, start: Point) -> Outcome:
     by_variable, by_row = transcription.variable_scale, transcription.row_scale
     box, limits = transcription.bounds(problem)
+    # Where a path constraint meets a control's bound, an interior-point method needs some interior to be in.
+    room = np.zeros(len(by_row) + 1)
+    room[transcription.rows.path] = settings.tolerance / 10
+    room = room[:-1] * (limits[0] < limits[1])
     arguments = {
         "x0": np.clip(start.z, *box) / by_variable,
         "p": problem.p,
         "lbx": box[0] / by_variable,
         "ubx": box[1] / by_variable,
-        "lbg": (limits[0] / by_row)[1:],
-        "ubg": (limits[1] / by_row)[1:],
+        "lbg": (limits[0] / by_row - room)[1:],
+        "ubg": (limits[1] / by_row + room)[1:],
     }
     if start.multipliers is not None and start.bound_multipliers is not None:
         arguments["lam_g0"] = (start.multipliers * by_row / by_row[0])[1:]
@@ -122,7 +126,9 @@ def _solver(transcription: Transcription, settings: SolverSettings, warm: bool) 
     steady = (
         {"mu_strategy": "monotone", "mu_init": 1e-6 if warm else 0.1} if transcription.functions.kinks.numel() else {}
     )
-    limits = {"tol": settings.tolerance, "max_iter": settings.max_iterations}
+    # A degenerate program can make each factorisation a hundred times slower. This is ten times the usual pace.
+    seconds = 10 + 2e-6 * settings.max_iterations * transcription.derivatives["jac_g"].nnz_out(1)
+    limits = {"tol": settings.tolerance, "max_iter": settings.max_iterations, "max_cpu_time": seconds}
     options["ipopt"] = _IPOPT | (_WARM if warm else _COLD) | steady | limits | dict(settings.ipopt)
     return ca.nlpsol("nlp", "ipopt", transcription.program, options | transcription.derivatives | {"no_nlp_grad": True})
 

@@ -67,18 +67,22 @@ def _best_count(
     assert period is not None
     solutions: dict[int, Solution] = {}
 
-    def cost(count: int) -> float:
+    def cost(count: int, neighbour: Solution | None = None) -> float:
         if count not in solutions:
             fixed = replace(problem, horizon=(count * period, count * period))
-            solutions[count] = solve_problem(fixed, journal, start, hints)
+            if neighbour is not None and len(neighbour.local_optima) == 1:
+                # One period more or fewer is a small step, and a full search for an infeasible count is slow.
+                solutions[count] = solve_problem(fixed, journal, neighbour._extremals[0].control, None)
+            else:
+                solutions[count] = solve_problem(fixed, journal, start, hints)
         objective = solutions[count].objective
         return math.inf if objective is None else problem.sign * objective
 
     first = min(max(math.ceil(near / period - 1e-6), counts[0]), counts[-1])
     tries = [*range(first, min(first + _GIVE_UP, counts[-1])), counts[-1], max(first - 1, counts[0])]
     best = next((count for count in tries if cost(count) < math.inf), counts[-1])
-    for step in (-1, 1):
-        while best + step in counts and cost(best + step) < cost(best) - 1e-7 * abs(cost(best)):
+    for step in (-1, 1) if cost(best) < math.inf else ():
+        while best + step in counts and cost(best + step, solutions[best]) < cost(best) - 1e-7 * abs(cost(best)):
             best += step
     solution = solutions[best]
     limits = horizon_warnings(problem, best * period, period) if solution.status.solved else ()

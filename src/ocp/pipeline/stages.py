@@ -12,7 +12,7 @@ from ocp.search import (
     from_neighbour,
     from_schedule,
     from_scratch,
-    undefined_at_start,
+    hopeless_from_the_start,
 )
 from ocp.solution import Solution, Status
 from ocp.solution.answer import answer
@@ -20,12 +20,16 @@ from ocp.verify import DEFAULT_ACCURACY, verify
 
 
 def solve_problem(
-    problem: Problem, journal: Journal, start: Solution | Schedule | None, hints: Sequence[Schedule] = ()
+    problem: Problem, journal: Journal, start: Solution | Schedule | None, hints: Sequence[Schedule] | None = ()
 ) -> Solution:
-    """`hints` are polished beside the swarm's schedules, if it comes to a search."""
+    """`hints` are polished beside the swarm's schedules, if it comes to a search. None forbids one."""
     case = problem.case
 
-    found = undefined_at_start(problem) or _from_start(problem, journal, start) or from_scratch(problem, journal, hints)
+    found = (
+        hopeless_from_the_start(problem)
+        or _from_start(problem, journal, start)
+        or from_scratch(problem, journal, hints)
+    )
     if isinstance(found, Failure):
         return Solution(
             case, Status.INFEASIBLE if found.infeasible else Status.FAILED, found.message, found.solver_status

@@ -26,6 +26,7 @@ class Problem:
     horizon: tuple[float, float]
     times: Array  # of the timed constraints
     period: float | None
+    logarithmic: Array | bool = False  # which states are logarithms: their errors are relative as they stand
 
     @classmethod
     def of(cls, case: Case, numbers: Values | None = None) -> "Problem":

@@ -32,6 +32,7 @@ class Scales:
         x, u, t = state.sample(_FRACTIONS), control.sample(_FRACTIONS), control.times(_FRACTIONS)[..., None]
         flow, terminal, right, kinks, gradients = functions.sizes(x, u, t, problem.p)
         peak, kink = _largest(x), _largest(kinks)
+        peak = np.where(problem.logarithmic, 1.0, peak)
         floor = _floor(problem, x, u, t, peak)
         reach = np.maximum(_largest(u), 1e-2 * np.diff(problem.search_box(), axis=0)[0])
 
@@ -75,7 +76,7 @@ class Scales:
             return np.where(np.isfinite(size), size, 1.0)
 
         state = low("state")
-        return cls(state, state, 0 * state, low("control"), float(low("cost")[0]), low("constraint"), low("kink"))
+        return cls(state, state, samples[0].aim, low("control"), float(low("cost")[0]), low("constraint"), low("kink"))
 
     def local(self, x: Array) -> Array:
         """The size of each state where it has the values `x`."""
@@ -88,7 +89,7 @@ class Scales:
     def of_bounds(self, problem: Problem) -> Array:
         """What a breach of each state bound is measured against: the bound, or if that is 0 the state."""
         bounds = np.abs(problem.state_bounds)
-        return np.where((bounds > 0) & np.isfinite(bounds), bounds, self.state)
+        return np.where((bounds > 0) & np.isfinite(bounds) & np.logical_not(problem.logarithmic), bounds, self.state)
 
 
 def _cost(control: Schedule, running: Array, terminal: Array) -> float:

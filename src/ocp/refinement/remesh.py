@@ -1,5 +1,6 @@
 """The next mesh: finer where the checks fail, with breaks on the junctions."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -82,7 +83,13 @@ def _mixed_holds(verdict: Verdict, mesh: Mesh, junction: Junction) -> list[Hold]
     """Near a junction the multiplier fades, and the barrier would make the control wobble across its limit."""
     if junction.contact is None or junction.contact.order > 0:
         return []
-    return _throughout(mesh, junction.contact.limit, _constrained(verdict, mesh, junction))
+    # Where the control passes on to a bound, the two limits meet at a time that is only estimated.
+    intervals = _constrained(verdict, mesh, junction)
+    bounded = [
+        j.time for j in verdict.junctions if j.control == junction.control and {j.before, j.after} & {"min", "max"}
+    ]
+    beside = {_nearest(mesh, time) + side for time in bounded for side in (-1, 0)}
+    return _throughout(mesh, junction.contact.limit, [k for k in intervals if k not in beside])
 
 
 def _constrained(verdict: Verdict, mesh: Mesh, junction: Junction) -> range:
@@ -92,7 +99,7 @@ def _constrained(verdict: Verdict, mesh: Mesh, junction: Junction) -> range:
     return range(_nearest(mesh, arc.start), _nearest(mesh, arc.end))
 
 
-def _throughout(mesh: Mesh, limit: Hold, intervals: range) -> list[Hold]:
+def _throughout(mesh: Mesh, limit: Hold, intervals: Iterable[int]) -> list[Hold]:
     return [replace(limit, interval=k, point=point) for k in intervals for point in range(len(mesh.scheme.points))]
 
 

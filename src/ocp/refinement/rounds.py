@@ -1,5 +1,6 @@
 """Solve, check, remesh, until every check passes or a limit is reached."""
 
+import time
 from dataclasses import dataclass
 
 from ocp.collocation import Attempt, Extremal, collocate, radau
@@ -13,9 +14,12 @@ FIRST_ROUNDING = 1e-3  # the width over which kinks are rounded before refinemen
 _MOST_ROUNDS = 16
 _PATIENCE = 5  # rounds without halving the worst check
 _TIDYING = 2  # rounds spent only on moving breaks onto junctions
+_ITERATIONS = 300
+_LOOSE = 1e-4
 _MOST_INTERVALS = 1000
 # Iterations times variables, about half a minute. Unlike a clock, it stops every machine at the same answer.
-_MOST_WORK = 6_000_000
+_MOST_WORK = 5_000_000
+_MOST_SECONDS = 120  # of processor time, for programs on which that measure fails
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Refined:
 def refine(attempt: Attempt, verdict: Verdict, accuracy: float, progress: Progress) -> Refined:
     # The cost's error from the barrier is about the solver's tolerance, so that must be well inside the accuracy.
     attempt = attempt.using(tolerance=max(min(attempt.settings.tolerance, accuracy / 100), 1e-12), nlp="ipopt")
-    budget = attempt.effort.work + _MOST_WORK
+    budget, deadline = attempt.effort.work + _MOST_WORK, time.process_time() + _MOST_SECONDS
     best, rounding, stalled, tidied = verdict, FIRST_ROUNDING, 0, 0
     for done in range(_MOST_ROUNDS):
         if verdict.worst <= 1:
@@ -48,7 +52,7 @@ def refine(attempt: Attempt, verdict: Verdict, accuracy: float, progress: Progre
             break
         if stalled == _PATIENCE:
             return Refined(best, "finer meshes no longer helped")
-        if attempt.effort.work > budget:
+        if attempt.effort.work > budget or time.process_time() > deadline:
             return Refined(best, "it used up its allowance of work")
     return Refined(best, f"it reached its limit of {_MOST_ROUNDS} rounds")
 
@@ -61,13 +65,14 @@ def _cheaper(new: Verdict, old: Verdict) -> bool:
 
 def _next_extremal(attempt: Attempt, verdict: Verdict, rounding: float) -> Extremal | str:
     """The extremal on the next mesh, or the reason that there is none."""
-    limited = attempt.within(300)
-    # Misread arcs can make the pinned problem infeasible; a mesh that assumes nothing of them cannot.
-    for movable in (True, False):
+    # Misread arcs can make the pinned problem infeasible; a mesh that assumes nothing of them cannot. And where
+    # the optimum is all but flat, only a loose tolerance ends the solver's wandering. The checks stay as strict.
+    limited = attempt.within(_ITERATIONS)
+    for movable, solver in ((True, limited), (False, limited), (False, limited.using(tolerance=_LOOSE))):
         mesh = next_mesh(verdict, SCHEME, movable)
         if len(mesh) > max(_MOST_INTERVALS, 4 * len(mesh.stops)):
-            return f"it would need more than {len(mesh) - 1} intervals"
+            return f"the next mesh would have {len(mesh)} intervals, over its limit"
         source = verdict.extremal if movable else verdict.extremal.as_start()
-        if extremal := collocate(limited, mesh, source, rounding):
+        if extremal := collocate(solver, mesh, source, rounding):
             return extremal
     return f"the solver did not converge on a finer mesh ({attempt.effort.status})"

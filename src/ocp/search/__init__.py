@@ -1,7 +1,7 @@
 """Finding the basin: polish several starts, keep the distinct optima, and explain it when there is none."""
 
 from ocp.search.candidates import Candidate
-from ocp.search.diagnosis import Failure, undefined_at_start
+from ocp.search.diagnosis import Failure, hopeless_from_the_start
 from ocp.search.journal import Journal
 from ocp.search.routes import Found, from_neighbour, from_schedule, from_scratch
 
@@ -13,5 +13,5 @@ __all__ = [
     "from_neighbour",
     "from_schedule",
     "from_scratch",
-    "undefined_at_start",
+    "hopeless_from_the_start",
 ]

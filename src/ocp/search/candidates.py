@@ -14,6 +14,7 @@ SCOUT = radau(3)
 SCOUT_INTERVALS = 24
 SCOUT_ROUNDING = 1e-2
 _SCOUT_ITERATIONS = 200
+_SMALL_MISS = 0.25
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,14 @@ class Candidate:
 
     @classmethod
     def of(cls, attempt: Attempt, extremal: Extremal) -> "Candidate":
-        playback = play(attempt.problem, extremal.control, np.array([0.0, 1.0]), extremal.scales, 1e-7)
+        problem, scales = attempt.problem, extremal.scales
+        playback = play(problem, extremal.control, np.linspace(0, 1, 4), scales, 1e-7)
         # Multipliers price a miss to first order, which holds only while the miss is small.
+        worst = playback.worst.miss if playback.worst else 0
         prices = extremal.multipliers * playback.residuals
-        small = np.array([margin.miss < 0.1 for margin in playback.margins[: len(prices)]], dtype=bool)
-        merit = playback.cost + np.where(small, prices, np.abs(prices)).sum()
+        merit = playback.cost + (
+            prices.sum() if worst < _SMALL_MISS else np.abs(prices).sum() + scales.cost * np.log1p(worst)
+        )
         return cls(extremal, float(merit) if np.isfinite(merit) else np.inf)
 
     def resembles(self, other: "Candidate") -> bool:

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import casadi as ca
 import numpy as np
 
 from ocp.case import Constraint, Name, Number, values
 from ocp.collocation import Attempt, Mesh, nearest_feasible
 from ocp.problem import Problem, integrate
+from ocp.problem.problem import excess
 from ocp.search.candidates import SCOUT, SCOUT_INTERVALS, SCOUT_ROUNDING, Candidate, polish
 from ocp.search.undefined import undefined_along, undefined_term
 from ocp.swarm import Start, survey
@@ -16,7 +18,7 @@ from ocp.verify import Margin, play
 _FINER = 4 * SCOUT_INTERVALS
 _STARTS = 4
 _MET = 1e-3  # a relative miss that a finer mesh may well remove
-_MEND = "Give the states bounds that keep it defined, or change the term."
+_MEND = "Bound the states away from where it is undefined, or guard the term, as in sqrt(max(x, 0) + 1e-9)."
 
 
 @dataclass(frozen=True)
@@ -26,17 +28,23 @@ class Failure:
     solver_status: str = ""
 
 
-def undefined_at_start(problem: Problem) -> Failure | None:
-    """No search can help a model that has no value at its initial state, whatever the controls."""
+def hopeless_from_the_start(problem: Problem) -> Failure | None:
+    """No search can help if the initial state has no rates, or breaks a path constraint, whatever the controls."""
     lower, upper = problem.search_box()
-    trials = lower + np.array([[0.5], [0.27], [0.0], [1.0]]) * (upper - lower)
-    rates = problem.functions.evaluate(problem.initial, trials, np.zeros(1), problem.p)[0]
-    if np.isfinite(rates[:, : len(problem.initial)]).all(axis=1).any():
-        return None
-    return Failure(
-        False,
-        f"{undefined_term(problem, problem.initial, trials[0], 0)}\nChange the initial values or the term.",
-    )
+    functions, trials = problem.functions, lower + np.array([[0.5], [0.27], [0.0], [1.0]]) * (upper - lower)
+    rates, _, left, right = functions.evaluate(problem.initial, trials, np.zeros(1), problem.p)
+    if not np.isfinite(rates[:, : len(problem.initial)]).all(axis=1).any():
+        term = undefined_term(problem, problem.initial, trials[0], 0)
+        return Failure(False, f"{term}\nChange the initial values or the term.")
+    broken = np.abs(excess(left - right, problem.residual_bounds)) > 1e-6 * np.maximum(np.abs(left), np.abs(right))
+    for i in functions.path:
+        if broken[0, i] and not ca.depends_on(functions.exact.residuals([i]), functions.u):
+            return Failure(
+                True,
+                f"The initial state already breaks {problem.case.constraints[i].text}: its left side is "
+                f"{left[0, i]:.7g} and its right side {right[0, i]:.7g}.\nRelax it, or change the initial values.",
+            )
+    return None
 
 
 def diagnose(attempt: Attempt, starts: Sequence[Start]) -> Candidate | Failure:

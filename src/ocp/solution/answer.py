@@ -63,7 +63,7 @@ def _message(refined: Refined) -> str:
         return f"Every check that applies is within its limit, at accuracy {accuracy:g}."
     remedy = "Add --accuracy 1e-8 to refine the mesh until the checks pass."
     if refined.shortfall:
-        remedy = f"Refinement stopped short: {refined.shortfall}. Try a looser --accuracy, or more solver.intervals."
+        remedy = f"Refinement stopped short: {refined.shortfall}. A looser --accuracy may be within reach."
     return f"Converged on its grid, but {_fault(verdict)}.\n{remedy}"
 
 

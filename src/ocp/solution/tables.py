@@ -8,7 +8,7 @@ from ocp.problem import Array, Piecewise, Schedule
 from ocp.solution.values import Table
 from ocp.verify import Verdict
 from ocp.verify.hamiltonian import Samples
-from ocp.verify.law import minimise
+from ocp.verify.minimum import minimise
 
 _SAG = 2e-5  # of a control's size: how far a straight line between rows may stray from its polynomial
 _SEAM = 1e-3  # a smaller step between two intervals is a seam of the mesh, not a jump

@@ -32,6 +32,9 @@ class ClusterPool:
             ) from None
         self._executor = self._client.get_executor(pure=False)
         self._size, self._counted = 1, -float("inf")
+        # Dask warns of lost workers and dropped tasks. It retries the one and we want the other: no cause for alarm.
+        self._logger = logging.getLogger("distributed.client")
+        self._was_disabled, self._logger.disabled = self._logger.disabled, True
 
     def size(self) -> int:
         # A batch system hands out workers while the study runs, and may begin with none.
@@ -59,15 +62,12 @@ class ClusterPool:
             raise _lost(error) from error
 
     def close(self) -> None:
-        # The scheduler drops the tasks of a client that has gone, which is what we want and no cause for alarm.
-        logger = logging.getLogger("distributed.client")
-        disabled, logger.disabled = logger.disabled, True
         try:
             self._client.close(timeout=1)
         except TimeoutError:
             pass
         finally:
-            logger.disabled = disabled
+            self._logger.disabled = self._was_disabled
 
 
 def solve_points(version: str, message: bytes) -> bytes:

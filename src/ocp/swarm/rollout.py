@@ -14,7 +14,8 @@ from ocp.swarm.penalty import outcomes
 
 _FEWEST_STEPS = 24
 _MOST_STEPS = 250
-_AGREEMENT = 1e-2
+_AGREEMENT = 0.02
+_LAST_AGREEMENT = 0.15  # enough for a method's finest steps, given what the next method costs
 
 # Positions (particle, coordinate) -> states, cost and integrals at even times (particle, time, component).
 _Integrator = Callable[[Array], Array]
@@ -29,7 +30,8 @@ class Rollout:
         self._sizes = np.concatenate([[1e-2 * typical.cost], typical.constraint, typical.state])
         self._fewest = -(-_FEWEST_STEPS // knots.pieces)
         self._ladder = self._fixed_steps()
-        self._fixed: _Integrator | None = next(self._ladder)
+        self._fixed: _Integrator | None
+        self._fixed, self._agreement = next(self._ladder)
 
     @property
     def adaptive(self) -> bool:
@@ -44,18 +46,22 @@ class Rollout:
             return False
         expected = outcomes(self._knots, positions, self._adaptive(positions, 1e-5))
         sound = np.isfinite(expected).all(axis=1)
-        allowed = _AGREEMENT * (np.abs(expected) + self._sizes)
-        before = self._fixed
-        while self._fixed and 2 * (np.abs(self(positions) - expected) <= allowed).all(axis=1).sum() < sound.sum():
-            self._fixed = next(self._ladder, None)
+        before, sizes = self._fixed, np.abs(expected) + self._sizes
+        while self._fixed:
+            agreeing = (np.abs(self(positions) - expected) <= self._agreement * sizes).all(axis=1)
+            if 2 * agreeing.sum() >= sound.sum():
+                break
+            self._fixed, self._agreement = next(self._ladder, (None, 0.0))
         return self._fixed is not before
 
-    def _fixed_steps(self) -> Iterator[_Integrator]:
+    def _fixed_steps(self) -> Iterator[tuple[_Integrator, float]]:
+        pieces = self._knots.pieces
+        counts = [self._fewest * 2**k for k in range(4) if k < 3 or self._fewest * 2**k * pieces <= _MOST_STEPS]
         for method in (steps.explicit, steps.implicit):
-            step, substeps = method(self._knots.problem), self._fewest
-            while step is not None and (substeps == self._fewest or substeps * self._knots.pieces <= _MOST_STEPS):
-                yield partial(self._march, step.mapaccum(substeps * self._knots.pieces, {"base": -1}), substeps)
-                substeps *= 2
+            if (step := method(self._knots.problem)) is not None:
+                for substeps in counts:
+                    march = partial(self._march, step.mapaccum(substeps * pieces, {"base": -1}), substeps)
+                    yield march, _LAST_AGREEMENT if substeps == counts[-1] else _AGREEMENT
 
     def _march(self, march: ca.Function, substeps: int, positions: Array) -> Array:
         knots, problem = self._knots, self._knots.problem

@@ -1,6 +1,7 @@
 """What the NLP solver starts from: a schedule with its simulated states."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,7 +26,12 @@ class Survey:
     """What a few arbitrary schedules show of a problem."""
 
     typical: Scales
-    centre: Start  # every control halfway between its bounds
+    trials: list[Start]
+
+    @property
+    def centre(self) -> Start:
+        """With every control halfway between its bounds."""
+        return self.trials[0]
 
 
 def simulate(problem: Problem, schedule: Schedule, typical: Scales) -> Start:
@@ -68,6 +74,7 @@ def _held(x: Array, sound: Array) -> Array:
     return x if count == len(x) else x[np.minimum(np.arange(len(x)), max(count - 2, 0))]
 
 
+@lru_cache(maxsize=2)
 def survey(problem: Problem) -> Survey:
     """The same for every seed, so that a problem is always scaled alike."""
     knots = Knots(problem, 4)
@@ -79,4 +86,4 @@ def survey(problem: Problem) -> Survey:
     scale = np.append(unknown, np.full(1 + len(problem.functions.integral), 1e30))
     starts = [_simulate(problem, knots.schedule(position), scale) for position in positions]
     sizes = [Scales.along(problem, _before_runaway(start.state), start.control, None) for start in starts]
-    return Survey(Scales.typical(sizes), starts[0])
+    return Survey(Scales.typical(sizes), starts)

@@ -146,7 +146,10 @@ def _locate(evidence: Evidence, junction: Junction, left: _Run, right: _Run, con
     j, kinds, leaving = junction.control, {left.kind, right.kind}, left.kind == "constrained"
     if "constrained" in kinds:
         contact = min(contacts, key=lambda contact: abs(contact.touches[leaving] - right.start))
-        if evidence.laws[j].sign_rule:
+        # A constraint on the control itself may hand it over to a bound without a jump.
+        u = evidence.extremal.control.coefficients[..., j]
+        seamless = contact.order == 0 and abs(u[left.last, -1] - u[right.first, 0]) < 0.1 * evidence.scales.control[j]
+        if evidence.laws[j].sign_rule and not (seamless and kinds & set(_BOUNDS)):
             # The constraint may begin to bind in the interval before the first that it holds throughout.
             time = (max if leaving else min)(contact.touches[leaving], right.start)
             return replace(junction, time=time, contact=contact)

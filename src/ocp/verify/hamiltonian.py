@@ -2,8 +2,7 @@
 
     H = L + costate . f + kappa . (integrands of the integral constraints)
 
-Where a path constraint g binds a control, the control minimises H + eta . g instead, so the derivatives by
-u include that term. Kinks are rounded as they were in the NLP, which gives H a slope on them.
+Kinks are rounded as they were in the NLP, which gives H a slope on them.
 """
 
 from dataclasses import dataclass
@@ -21,16 +20,15 @@ class Hamiltonian:
         self._functions = functions
         x, u, terms = functions.x, functions.u, functions.smooth
         flow, self._path = functions.flow(terms), terms.residuals(functions.path)
-        weights, self._eta = ca.SX.sym("w", flow.numel()), ca.SX.sym("eta", len(functions.path))
-        self._inputs = [*functions.inputs, weights, self._eta]
-        plain = ca.dot(weights, flow)
-        self._extended = plain + ca.dot(self._eta, self._path)
-        by_u = ca.gradient(self._extended, u)
-        self._curvature = ca.jacobian(by_u, u)
+        weights = ca.SX.sym("w", flow.numel())
+        self._inputs, self._value = [*functions.inputs, weights], ca.dot(weights, flow)
+        self._by_u = ca.gradient(self._value, u)
+        self._curvature = ca.jacobian(self._by_u, u)
         decay = ca.fmax(-ca.diag(ca.jacobian(terms.rates, x)), 0)
-        self.full = Batch(self._inputs, [plain, ca.gradient(plain, x), by_u, self._curvature, flow, decay])
-        self.coupled = ca.triu(self._curvature, False).nnz() > 0
-        self.mixed = bool(ca.depends_on(self._path, u))
+        outputs = [self._value, ca.gradient(self._value, x), self._by_u, self._curvature, flow, decay]
+        self.full = Batch(self._inputs, outputs)
+        self.mixed = bool(ca.depends_on(self._path, u))  # whether a path constraint limits the controls directly
+        self.coupled = ca.triu(self._curvature, False).nnz() > 0 or (self.mixed and u.numel() > 1)
 
     @staticmethod
     @lru_cache(maxsize=8)
@@ -39,22 +37,26 @@ class Hamiltonian:
 
     @cached_property
     def value(self) -> Batch:
-        """H + eta . g, and g."""
-        return Batch(self._inputs, [self._extended, self._path])
+        """H, and the path constraints' residuals g."""
+        return Batch(self._inputs, [self._value, self._path])
 
     @cached_property
     def slopes(self) -> Batch:
-        """The first, second and third derivative of H + eta . g by each control on its own."""
-        u, second = self._functions.u, ca.diag(self._curvature)
-        third = ca.diag(ca.jacobian(second, u))
-        return Batch(self._inputs, [ca.gradient(self._extended, u), second, third])
+        """The first, second and third derivative of H by each control on its own."""
+        second = ca.diag(self._curvature)
+        return Batch(self._inputs, [self._by_u, second, ca.diag(ca.jacobian(second, self._functions.u))])
+
+    @cached_property
+    def path_slopes(self) -> Batch:
+        """(x, u, t, p) -> g, and each constraint's gradient by u in turn."""
+        return Batch(self._functions.inputs, [self._path, ca.jacobian(self._path, self._functions.u).T])
 
     @cached_property
     def path_gradients(self) -> Batch:
-        """(x, u, t, p, eta) -> the gradients of eta . g by x and by u, and g."""
-        functions, weighted = self._functions, ca.dot(self._eta, self._path)
-        outputs = [ca.gradient(weighted, functions.x), ca.gradient(weighted, functions.u), self._path]
-        return Batch([*functions.inputs, self._eta], outputs)
+        """(x, u, t, p, multipliers) -> the gradients of multipliers . g by x and by u, and g."""
+        functions, multipliers = self._functions, ca.SX.sym("m", self._path.numel())
+        outputs = [ca.gradient(ca.dot(multipliers, self._path), by) for by in (functions.x, functions.u)]
+        return Batch([*functions.inputs, multipliers], [*outputs, self._path])
 
     @cached_property
     def end_gradients(self) -> Batch:
@@ -99,21 +101,10 @@ class Samples:
         costate = read(extremal.costate)
         constant = np.append(1.0, extremal.multipliers[problem.functions.integral])
         weights = np.concatenate([costate, np.broadcast_to(constant, (*t.shape, len(constant)))], axis=-1)
-        eta = read(_density(extremal)) if hamiltonian.mixed else np.zeros(len(problem.functions.path))
-        arguments = (t[..., None], extremal.p, weights, eta)
+        arguments = (t[..., None], extremal.p, weights)
         value, by_x, by_u, by_uu, flow, decay = hamiltonian.full(x, u, *arguments)
         size, by_uu = np.abs(weights * flow).sum(axis=-1), by_uu.reshape(*u.shape, -1)
         return cls(t, x, u, costate, arguments, value[..., 0], size, by_x, by_u, by_uu, flow, decay)
 
     def arguments_on(self, intervals: slice) -> list[Array]:
         return [argument[intervals] if argument.ndim > 1 else argument for argument in self.arguments]
-
-
-def _density(extremal: Extremal) -> Piecewise:
-    """The path constraints' multipliers per unit of time."""
-    scheme, breaks, masses = extremal.mesh.scheme, extremal.state.breaks, extremal.path_masses
-    widths = np.maximum(np.diff(breaks), 1e-300)
-    if scheme.continuous:
-        shares = np.convolve(widths, scheme.weights)
-        return Piecewise.from_rows(breaks, np.vstack([masses[:1, 0], masses[:, 1]]) / shares[:, None])
-    return Piecewise.through(breaks, scheme.points, masses / (widths[:, None] * scheme.weights)[..., None])

@@ -12,7 +12,7 @@ from ocp.verify.check import Finding
 from ocp.verify.contacts import limits_along
 from ocp.verify.evidence import Evidence
 from ocp.verify.hamiltonian import Hamiltonian
-from ocp.verify.law import box, joint_gain, minimise
+from ocp.verify.minimum import box, joint_gain, minimise
 
 _DOSED = "the controls are constant on each dosing period"
 
@@ -144,11 +144,8 @@ def _periods(evidence: Evidence, limit: float) -> Finding:
     periods, samples = evidence.extremal.mesh.periods, evidence.samples
     assert periods is not None
     firsts = np.flatnonzero(np.diff(periods, prepend=-1))
-    # by_u holds the path multipliers as a density; their masses are exact, so those replace it.
-    x, u, (t, p, weights, eta) = samples.x, samples.u, samples.arguments
-    by_u = Hamiltonian.of(evidence.problem.functions).slopes(x, u, t, p, weights, 0 * eta)[0]
-    slopes = np.add.reduceat(evidence.integrals(by_u) + evidence.control_pushes.sum(axis=1), firsts)
-    lower, upper = ((bound - u)[firsts, 0] for bound in box(evidence.problem, samples, evidence.scales))
+    slopes = np.add.reduceat(evidence.integrals(samples.by_u) + evidence.control_pushes.sum(axis=1), firsts)
+    lower, upper = ((bound - samples.u)[firsts, 0] for bound in box(evidence.problem, samples, evidence.scales))
     gains = np.maximum(-slopes * lower, -slopes * upper).sum(axis=1) / evidence.scales.cost
     return Finding.of(
         gains.sum(), limit, "first-order gain from changing any period's dose, over the cost", gains[periods]

@@ -1,0 +1,98 @@
+"""Solving for the logarithm of a population that rises or falls by decades.
+
+Polynomials follow such a state poorly and Newton's method crawls along it, while its logarithm is close to a
+straight line. The change of variables is exact, and is undone before anyone sees the solution.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ocp.case import Call, Case, Expression, Name, Number, values
+from ocp.problem import Problem
+from ocp.solution import Solution
+from ocp.swarm import survey
+
+_DECADES = 1e3
+
+
+def spanning_decades(problem: Problem) -> list[str]:
+    """The states that stay positive whatever the controls do, and whose size changes a thousandfold."""
+    overview, names = survey(problem), []
+    x = np.array([start.state.coefficients[:, 0] for start in overview.trials])
+    spans = (x.min(axis=1) * _DECADES < x.max(axis=1)).mean(axis=0) >= 0.5
+    aim = overview.typical.aim
+    centre, times = overview.centre, overview.centre.state.breaks[::10]
+    # Other states count at their least, but not at zero, where a simulation's rounding may have left them.
+    along, u, t = centre.state(times), centre.control(times), times[:, None]
+    along = np.where(problem.initial > 0, np.maximum(along, 1e-6 * problem.initial), along)
+    for i in np.flatnonzero(
+        (problem.initial > 0) & (spans | ((aim > 0) & (aim * _DECADES < problem.initial)))
+    ).tolist():
+        # Near zero, only an inflow may remain; and one that a control shuts off would leave the logarithm stiff.
+        inflow = problem.rates_with(i, 1e-30 * problem.initial[i], along, u, t) * t.max() / problem.initial[i]
+        if (inflow > -1e-20).all() and (np.ptp(inflow, axis=0) <= 1e-20 + 0.99 * inflow.max(axis=0)).all():
+            names.append(problem.case.states[i].name)
+    return names
+
+
+def used_by(solution: Solution) -> list[str]:
+    held = solution._extremals[0].names if solution._extremals else ()
+    return [state.name for state in solution.case.states if _name(state.name) in held]
+
+
+def problem_in_logarithms(case: Case, names: Collection[str]) -> Problem:
+    problem = Problem.of(case_in_logarithms(case, names))
+    return replace(problem, logarithmic=np.array([state.name in names for state in case.states]))
+
+
+def case_in_logarithms(case: Case, names: Collection[str]) -> Case:
+    """Each x among `names` becomes a definition, x(0) exp(s), and s takes its place as a state."""
+    if not names:
+        return case
+    numbers, states = values(case), []
+    definitions: dict[str, Expression] = {}
+    for state, lowest in zip(case.states, numbers.state_min, strict=True):
+        if state.name not in names:
+            states.append(state)
+            continue
+        name, start = _name(state.name), state.initial
+        definitions[state.name] = Call("*", (start, Call("exp", (Name(name),))))
+        lower = _log_ratio(state.min, start) if lowest > 0 else Number(-np.inf)
+        upper = state.max if state.max == Number(np.inf) else _log_ratio(state.max, start)
+        rate = Call("/", (state.rate, Name(state.name)))
+        states.append(replace(state, name=name, rate=rate, initial=Number(0.0), min=lower, max=upper))
+    return replace(case, states=tuple(states), definitions=definitions | dict(case.definitions))
+
+
+def restored(solution: Solution, case: Case, names: Collection[str]) -> Solution:
+    """`solution` in the states of `case`. The costate of x is that of its logarithm over x."""
+    if not (names and solution.status.solved):
+        return solution
+    pairs = zip(case.states, values(case).initial, strict=True)
+    origins = {_name(state.name): (state.name, start) for state, start in pairs if state.name in names}
+
+    def states(columns: Mapping) -> dict:
+        return dict(
+            (origins[key][0], origins[key][1] * np.e**value) if key in origins else (key, value)
+            for key, value in columns.items()
+        )
+
+    trajectory = states(solution.trajectory)
+    renamed = {f"lambda_{key}": name for key, (name, _) in origins.items()}
+    costates = dict(
+        (f"lambda_{renamed[key]}", value / trajectory[renamed[key]]) if key in renamed else (key, value)
+        for key, value in solution.costates.items()
+    )
+    replay = solution.replay and replace(solution.replay, final_state=states(solution.replay.final_state))
+    final_state = states(solution.final_state)
+    return replace(solution, trajectory=trajectory, costates=costates, final_state=final_state, replay=replay)
+
+
+def _name(state: str) -> str:
+    return f"log({state}/{state}(0))"
+
+
+def _log_ratio(bound: Expression, start: Expression) -> Expression:
+    return Call("log", (Call("/", (bound, start)),))
