@@ -70,11 +70,12 @@ def test_populations_that_span_decades_keep_their_bounds_elasticities_and_warm_s
     solution, fall = solve(problem), np.log(1e6)
 
     def cost(fall):
-        return 30 * np.log(1e3) + fall**2 / 3.6 + (fall + 0.2 * 30) / 100
+        # Fall at full dose, hold the floor, and let go for the last 0.01, which saves 1e-5.
+        return 30 * np.log(1e3) + fall**2 / 3.6 + (fall + 0.2 * 30) / 100 - 1e-5
 
     assert (solution.status, solution.objective) == ("verified", approx(cost(fall)))
-    assert kinds(solution, "u") == ["max", "constrained"]
-    assert solution.final_state["S"] == approx(1e3)
+    assert kinds(solution, "u") == ["max", "constrained", "min"]
+    assert solution.final_state["S"] == approx(1e3 * np.exp(0.002), rel=1e-4)
     assert solution.elasticities["size"] == approx((fall / 1.8 + 0.01) / cost(fall), rel=1e-4)
     warm = solve(load(problem, {"size": 1.1e9}), start=solution)
     assert (warm.swarm, warm.objective) == (None, approx(cost(np.log(1.1e6))))

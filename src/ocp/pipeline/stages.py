@@ -25,11 +25,9 @@ def solve_problem(
     """`hints` are polished beside the swarm's schedules, if it comes to a search. None forbids one."""
     case = problem.case
 
-    found = (
-        hopeless_from_the_start(problem)
-        or _from_start(problem, journal, start)
-        or from_scratch(problem, journal, hints)
-    )
+    found = hopeless_from_the_start(problem) or _from_start(problem, journal, start)
+    if found is None:
+        found = Failure(False, "The start led nowhere.") if hints is None else from_scratch(problem, journal, hints)
     if isinstance(found, Failure):
         return Solution(
             case, Status.INFEASIBLE if found.infeasible else Status.FAILED, found.message, found.solver_status
