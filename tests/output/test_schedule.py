@@ -47,6 +47,18 @@ def test_one_arc(kind, u, bounds, text):
     assert words(kind, u, bounds) == f"{text} throughout"
 
 
+@pytest.mark.parametrize(("slope", "text"), [(0, "mostly at 0.5"), (0.1, "mostly between 0.515 and 0.785")])
+def test_a_spike_at_the_exit_does_not_describe_the_arc(slope, text):
+    t = np.concatenate([np.linspace(0, 2.99, 10), np.linspace(2.991, 3, 40)])  # most rows are in the spike
+    u = np.where(t > 2.99, 3.89, 0.5 + slope * t)
+    assert describe([Arc("constrained", 0, 3)], t, u, (0, 4), "") == f"held by a constraint ({text}) throughout"
+
+
+def test_nearly_level_doses_are_no_pulse():
+    u = np.select([T < 1, T < 2], [1.84, 1.97], 1.9)
+    assert words("interior", u, (0, 4)) == "nearly steady (between 1.84 and 1.97) throughout"
+
+
 def test_an_arc_ends_on_the_near_side_of_a_jump():
     t, u = np.array([0.0, 1, 1, 2, 2, 3]), np.array([9.0, 9, 5, 2, -9, -9])
     arcs = [Arc("max", 0, 1), Arc("interior", 1, 2), Arc("min", 2, 3)]

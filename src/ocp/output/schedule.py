@@ -11,6 +11,8 @@ from ocp.solution import Solution
 from ocp.verify import Arc
 
 MOST_ARCS = 7  # a longer sentence keeps only its beginning and its end
+BRIEF = 0.05  # of an arc's duration
+LEVEL = 0.1  # a dose that changes by less than this share of itself is nearly steady
 COUNTED_UNITS = (
     "second",
     "minute",
@@ -38,7 +40,7 @@ def schedule_in_words(solution: Solution) -> dict[str, str]:
 
 def describe(arcs: Sequence[Arc], t: Array, u: Array, bounds: tuple[float, float], time_unit: str) -> str:
     """The arcs of one control, whose rows are `t` and `u`."""
-    phrases = [_phrase(arc.kind, _on_arc(arc, t, u), bounds, float(np.ptp(u))) for arc in arcs]
+    phrases = [_phrase(arc.kind, *_on_arc(arc, t, u), bounds, float(np.ptp(u))) for arc in arcs]
     if len(arcs) == 1:
         return f"{phrases[0]} throughout"
     ends = [arc.end for arc in arcs]
@@ -51,14 +53,17 @@ def describe(arcs: Sequence[Arc], t: Array, u: Array, bounds: tuple[float, float
     return ", ".join([*steps[:-1], f"then {phrases[-1]}"])
 
 
-def _on_arc(arc: Arc, t: Array, u: Array) -> Array:
+def _on_arc(arc: Arc, t: Array, u: Array) -> tuple[Array, Array]:
     """The control's rows on the arc. Of a jump at either end, only the near side."""
     first = max(np.searchsorted(t, arc.start), np.searchsorted(t, arc.start, side="right") - 1)
     last = min(np.searchsorted(t, arc.end), np.searchsorted(t, arc.end, side="right") - 1)
-    return u[first : last + 1] if first <= last else np.interp([(arc.start + arc.end) / 2], t, u)
+    if first <= last:
+        return t[first : last + 1], u[first : last + 1]
+    middle = np.array([(arc.start + arc.end) / 2])
+    return middle, np.interp(middle, t, u)
 
 
-def _phrase(kind: str, u: Array, bounds: tuple[float, float], size: float) -> str:
+def _phrase(kind: str, t: Array, u: Array, bounds: tuple[float, float], size: float) -> str:
     """One arc. Only a control that runs from zero up to a limit is spoken of as a dose."""
     low, high = bounds
     dose = low == 0 and np.isfinite(high)
@@ -68,15 +73,14 @@ def _phrase(kind: str, u: Array, bounds: tuple[float, float], size: float) -> st
         return "full dose" if dose else f"at its maximum ({number(high, 3)})"
 
     noise = 1e-3 * size
-    first, last, least, most = (
-        number(0 if abs(value) < noise else value, 3) for value in (u[0], u[-1], u.min(), u.max())
-    )
-    steady = least == most or np.ptp(u) <= noise
+    first, last, least, most = (_rounded(value, noise) for value in (u[0], u[-1], u.min(), u.max()))
     if kind != "interior":
         cause = "on a singular arc" if kind == "singular" else "held by a constraint"
-        return f"{cause} (at {most})" if steady else f"{cause} (between {least} and {most})"
-    if steady:
+        return f"{cause} ({_bulk(t, u, noise)})"
+    if least == most or np.ptp(u) <= noise:
         return f"steady at {most}"
+    if dose and np.ptp(u) <= LEVEL * u.max():
+        return f"nearly steady (between {least} and {most})"
     steps = np.diff(u)
     rise, fall, ripple = steps[steps > 0].sum(), -steps[steps < 0].sum(), 0.05 * np.ptp(u)
     if rise <= ripple:
@@ -86,6 +90,22 @@ def _phrase(kind: str, u: Array, bounds: tuple[float, float], size: float) -> st
     if dose and rise <= u.max() - u[0] + ripple and fall <= u.max() - u[-1] + ripple:
         return f"a pulse (peak {most})"
     return f"varying between {least} and {most}"
+
+
+def _bulk(t: Array, u: Array, noise: float) -> str:
+    """The values that the control takes, leaving out a brief spike that would make up most of their range."""
+    # Evenly in time, since the rows crowd around a spike.
+    low, high = np.quantile(np.interp(np.linspace(t[0], t[-1], 401), t, u), [BRIEF, 1 - BRIEF])
+    spiked = np.ptp(u) > max(2 * (high - low), noise)
+    if not spiked:
+        low, high = u.min(), u.max()
+    least, most = _rounded(low, noise), _rounded(high, noise)
+    text = f"at {most}" if least == most or high - low <= noise else f"between {least} and {most}"
+    return f"mostly {text}" if spiked else text
+
+
+def _rounded(value: float, noise: float) -> str:
+    return number(0 if abs(value) < noise else value, 3)
 
 
 def _distinct(times: Sequence[float]) -> list[str]:
