@@ -35,8 +35,6 @@ def test_ipopt_takes_every_extreme_that_is_allowed(name):
     solver = json_schema()["properties"]["solver"]["anyOf"][0]
     allowed = solver["properties"]["ipopt"]["anyOf"][0]["properties"][name]
     x = casadi.SX.sym("x")
-    for value in allowed.get("enum") or [
-        allowed[key] for key in ("const", "minimum", "maximum") if key in allowed
-    ]:
+    for value in allowed.get("enum") or [allowed[key] for key in ("const", "minimum", "maximum") if key in allowed]:
         options = dict(load("caseA", {f"solver.ipopt.{name}": value}).solver.ipopt)
         assert casadi.nlpsol("solver", "ipopt", {"x": x, "f": x**2}, {"ipopt": options}).n_in() == 8

@@ -35,9 +35,7 @@ def test_the_papers_cases(name, weights):
     assert (numbers(case)["A"], numbers(case)["B"]) == weights
     assert values(case).initial == (650, 0.1, 400)
     assert values(case).horizon == (0.1, 30)
-    assert case.qpso == SwarmSettings(
-        particles=50, iterations=100, knots=101, penalty=1e6, smoothing=10, seed=0
-    )
+    assert case.qpso == SwarmSettings(particles=50, iterations=100, knots=101, penalty=1e6, smoothing=10, seed=0)
     assert (case.solver.intervals, case.solver.max_iterations, case.solver.accuracy) == (100, 5000, None)
     assert dependencies(examples()[name]) == [examples()[name].parent / "models" / "chemo_immuno.yaml"]
 
@@ -255,10 +253,7 @@ def test_run_folders(clean, write, refusal):
 
 
 def test_errors_pickle():
-    assert (
-        str(pickle.loads(pickle.dumps(InputError("bad.", ("a", 0, "b"), "f, line 2"))))
-        == "f, line 2: a.b: bad."
-    )
+    assert str(pickle.loads(pickle.dumps(InputError("bad.", ("a", 0, "b"), "f, line 2")))) == "f, line 2: a.b: bad."
 
 
 def test_importing_is_cheap_and_reading_changes_no_global_state():

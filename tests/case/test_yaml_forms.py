@@ -94,9 +94,7 @@ def test_same_as_the_clean_file(old, new, edited):
 
 
 def test_words_in_any_case(edited):
-    case = edited(
-        "A*u", "A*u\n  sense: MAXIMISE\nsolver: {Method: Radau, accuracy: Off}\nqpso: {enabled: No}"
-    )
+    case = edited("A*u", "A*u\n  sense: MAXIMISE\nsolver: {Method: Radau, accuracy: Off}\nqpso: {enabled: No}")
     assert (case.maximize, case.solver.method, case.solver.accuracy) == (True, "radau", None)
     assert case.qpso.enabled is False
 

@@ -5,11 +5,10 @@ from ocp.case.errors import InputError
 from ocp.case.evaluation import rate_parameters, values
 from ocp.case.loading import dependencies, dump, load
 from ocp.case.printer import show
-from ocp.case.sources import FORMAT, examples
+from ocp.case.sources import examples
 from ocp.case.tree import Call, Expression, Name, Number, evaluate, names
 
 __all__ = [
-    "FORMAT",
     "Call",
     "Case",
     "Constraint",

@@ -33,9 +33,7 @@ def build(document: Document, must_be_used: Iterable[Key], order: Collection[str
     parameters = scope.define({name: given[name] for name in order if name in given} | given, FIXED)
     definitions = scope.define(model.get("definitions", {}), ANYTHING)
     states = tuple(_state(document, name, scope) for name in model["states"])
-    controls = tuple(
-        Control(name, **_bounded(document, "controls", name, scope)) for name in model["controls"]
-    )
+    controls = tuple(Control(name, **_bounded(document, "controls", name, scope)) for name in model["controls"])
     running = scope.expression(objective.get("running", 0), ("objective", "running"), ANYTHING)
     terminal = scope.expression(objective.get("terminal", 0), ("objective", "terminal"), INSTANT)
     horizon = _horizon(document["horizon"], scope)
@@ -81,9 +79,7 @@ def _check_outline(document: Document) -> None:
     model = document["model"]
     for key, limit in (("states", limits.STATES), ("controls", limits.CONTROLS)):
         if not 1 <= (count := len(model.get(key, ()))) <= limit:
-            raise InputError(
-                f"a model needs from 1 to {limit:,} {key}, and this has {count:,}.", ("model", key)
-            )
+            raise InputError(f"a model needs from 1 to {limit:,} {key}, and this has {count:,}.", ("model", key))
     for section, kind, known in (
         ("initial", "state", model["states"]),
         ("bounds", "control or a state", model["controls"] | model["states"]),

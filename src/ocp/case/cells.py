@@ -104,9 +104,7 @@ def workbook_sheets(data: bytes, place: str) -> list[Sheet]:
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever the damage leads to
-        raise InputError(
-            "this is not a readable .xlsx workbook. Save it as .xlsx or CSV.", place=place
-        ) from error
+        raise InputError("this is not a readable .xlsx workbook. Save it as .xlsx or CSV.", place=place) from error
     return [sheet for sheet in sheets if sheet.rows]
 
 

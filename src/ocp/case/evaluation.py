@@ -21,10 +21,7 @@ ARITHMETIC: Mapping[str, Callable[..., float]] = {
     # Python's min and max would drop a NaN in second place.
     "min": lambda a, b: b if b < a or math.isnan(b) else a,
     "max": lambda a, b: b if b > a or math.isnan(b) else a,
-    **{
-        name: getattr(math, name)
-        for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh", "atan")
-    },
+    **{name: getattr(math, name) for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh", "atan")},
 }
 
 
@@ -155,9 +152,7 @@ def _horizon(case: Case, known: Mapping[str, float]) -> tuple[float, float]:
         if value <= 0:
             raise InputError(f"a duration must be above 0, not {value:.12g}.", key)
     if shortest > longest:
-        raise InputError(
-            f"the ends are reversed: min {shortest:.12g} is above max {longest:.12g}.", ("horizon",)
-        )
+        raise InputError(f"the ends are reversed: min {shortest:.12g} is above max {longest:.12g}.", ("horizon",))
     return shortest, longest
 
 
@@ -190,9 +185,7 @@ def _period(case: Case, known: Mapping[str, float], longest: float) -> float | N
         return None
     period, key = _value(case.dosing.every, known), ("dosing", "every")
     if not 0 < period <= longest * (1 + 1e-14):
-        raise InputError(
-            f"a period must be above 0 and within the horizon, {longest:.12g}, not {period:.12g}.", key
-        )
+        raise InputError(f"a period must be above 0 and within the horizon, {longest:.12g}, not {period:.12g}.", key)
     if longest / period > limits.PERIODS:
         raise InputError(f"this gives {longest / period:.6g} periods; the limit is {limits.PERIODS:,}.", key)
     return period

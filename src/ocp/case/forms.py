@@ -32,9 +32,7 @@ def form(read: Reader, inner: CoreSchema | None = None, shown: CoreSchema | None
             # pydantic adds the location only to a ValueError.
             raise ValueError(error) from None
 
-    return core.no_info_before_validator_function(
-        validate, inner or core.any_schema(), json_schema_input_schema=shown
-    )
+    return core.no_info_before_validator_function(validate, inner or core.any_schema(), json_schema_input_schema=shown)
 
 
 def either(*schemas: CoreSchema) -> CoreSchema:
@@ -150,12 +148,8 @@ def read_choice(value: Any, words: tuple[str, ...]) -> str:
 def read_real(value: Any, low: float, high: float, expected: str = "a number") -> float:
     number = _number(value)
     if number is None or not low <= number <= high:
-        comma = " Write a decimal point, and no thousands separator." * (
-            isinstance(value, str) and "," in value
-        )
-        raise InputError(
-            f"expected {expected} from {_tidy(low)} to {_tidy(high)}, not {quote(value)}.{comma}"
-        )
+        comma = " Write a decimal point, and no thousands separator." * (isinstance(value, str) and "," in value)
+        raise InputError(f"expected {expected} from {_tidy(low)} to {_tidy(high)}, not {quote(value)}.{comma}")
     return number
 
 

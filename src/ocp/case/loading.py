@@ -13,9 +13,7 @@ from ocp.case.evaluation import values
 from ocp.case.sources import find_case
 
 
-def load(
-    source: str | Path | Mapping[str, Any] | Case, overrides: Mapping[str, object] | None = None
-) -> Case:
+def load(source: str | Path | Mapping[str, Any] | Case, overrides: Mapping[str, object] | None = None) -> Case:
     """The case in a file, run folder, shipped example, mapping or Case, with overrides by address."""
     if isinstance(source, Case) and not overrides:
         return source

@@ -37,18 +37,14 @@ def number_list(text: str, option: str = "") -> list[float]:
             room = limits.LIST_VALUES - len(numbers)
             numbers += _range(item, option, room) if ":" in item else [number(item, option)]
             if len(numbers) > limits.LIST_VALUES:
-                raise InputError(
-                    f"the list is over the limit of {limits.LIST_VALUES:,} values.", place=option
-                )
+                raise InputError(f"the list is over the limit of {limits.LIST_VALUES:,} values.", place=option)
     return numbers
 
 
 def _range(text: str, option: str, room: int) -> list[float]:
     parts = text.split(":")
     if len(parts) != 3:
-        raise InputError(
-            f"{quote(text)} is not a range. Write start:stop:count, as in 0.4:0.7:10.", place=option
-        )
+        raise InputError(f"{quote(text)} is not a range. Write start:stop:count, as in 0.4:0.7:10.", place=option)
     start, stop, count = (number(part, option) for part in parts)
     if not count.is_integer() or count < 2:
         raise InputError(

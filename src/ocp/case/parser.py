@@ -146,9 +146,7 @@ class _Parser:
 
     def signed(self) -> Expression:
         if self.level > limits.BRACKETS:
-            self.fail(
-                f"brackets and powers nest more than {limits.BRACKETS} deep. Split it into definitions."
-            )
+            self.fail(f"brackets and powers nest more than {limits.BRACKETS} deep. Split it into definitions.")
         self.level += 1
         negative = False
         while self.token in ("+", "-"):
@@ -223,9 +221,7 @@ def _chain(items: list[tuple[str, Expression]], join: str, longest: int = _LONG_
     """Operands combined from the left. A long chain is halved, so that its tree stays shallow."""
     if len(items) > longest:
         half = len(items) // 2
-        return Call(
-            join, (_chain(items[:half], join, _SHORT_CHAIN), _chain(items[half:], join, _SHORT_CHAIN))
-        )
+        return Call(join, (_chain(items[:half], join, _SHORT_CHAIN), _chain(items[half:], join, _SHORT_CHAIN)))
     operator, value = items[0]
     if operator != join:
         value = _negate(value) if operator == "-" else Call("/", (Number(1.0), value))

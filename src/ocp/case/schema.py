@@ -176,9 +176,7 @@ CASE = section(
     ),
     weights=entry(named(QUANTITY), "Named numbers for the objective."),
     parameters=entry(named(QUANTITY), "New named numbers, or new values for the model's."),
-    bounds=entry(
-        named(form(_pair, _BOUNDS, either(_PAIR, _BOUNDS))), "[min, max] of controls or states, by name."
-    ),
+    bounds=entry(named(form(_pair, _BOUNDS, either(_PAIR, _BOUNDS))), "[min, max] of controls or states, by name."),
     initial=entry(named(QUANTITY), "Initial values that replace the model's."),
     objective=entry(_OBJECTIVE, "The integral of running, plus terminal."),
     horizon=entry(

@@ -1,14 +1,11 @@
 """Where a case comes from: a file, a run folder or a shipped example."""
 
-import json
 import os
+from contextlib import suppress
 from pathlib import Path
 
-from ocp.case import limits
 from ocp.case.errors import InputError, quote, shorten, suggest
-from ocp.case.files import decode, read_bytes
-
-FORMAT = 1  # of run folders
+from ocp.case.records import DamagedRecordError, read_record
 
 
 def examples() -> dict[str, Path]:
@@ -30,7 +27,8 @@ def find_case(source: str | Path, folder: Path = Path()) -> Path:
     if is_file(path):
         return path
     if is_file(path / "case.yaml"):
-        _check_format(path / "summary.json")
+        with suppress(DamagedRecordError):  # only a newer format is refused
+            read_record(path / "summary.json")
         return path / "case.yaml"
     if is_file(completed := Path(f"{path}.yaml")):
         return completed
@@ -51,15 +49,3 @@ def missing(path: Path, others: tuple[str, ...] = ()) -> str:
         nearby = []
     hint = suggest(path.name, [*nearby, *others]) if nearby or others else "Check the path."
     return f"there is no file {'or example ' if others else ''}`{shorten(str(path), 300)}`. {hint}"
-
-
-def _check_format(summary: Path) -> None:
-    try:
-        found = json.loads(decode(read_bytes(summary, limits.TABLE_BYTES), str(summary)))["format"]
-    except (InputError, ValueError, KeyError, TypeError, RecursionError):
-        return  # A killed run has no summary, and its case is still good.
-    if not isinstance(found, int | float) or found > FORMAT:
-        raise InputError(
-            f"this folder has format {quote(found)}, and this ocp reads up to {FORMAT}. Upgrade ocp.",
-            place=str(summary),
-        )

@@ -34,9 +34,7 @@ def identifier(value: object) -> str:
         raise InputError(f"a name must be text, not {quote(value)}.")
     name = canonical(value)
     if not name.isidentifier() or "·" in name or not unicodedata.is_normalized("NFKC", name):
-        raise InputError(
-            f"{quote(value)} cannot be a name. Use letters, digits and `_`, and start with a letter."
-        )
+        raise InputError(f"{quote(value)} cannot be a name. Use letters, digits and `_`, and start with a letter.")
     if len(name) > limits.NAME_LENGTH:
         raise InputError(f"a name may have at most {limits.NAME_LENGTH} characters.")
     return name

@@ -20,9 +20,7 @@ _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 # One mark before exactly three digits may be a decimal mark or a thousands separator.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
-_GROUPED = re.compile(
-    r"([-+]?[1-9][0-9]{0,2}([.,'’ \xa0\u2009\u202f])[0-9]{3}(?:\2[0-9]{3})*)(?!\2)([.,][0-9]+)?"
-)
+_GROUPED = re.compile(r"([-+]?[1-9][0-9]{0,2}([.,'’ \xa0\u2009\u202f])[0-9]{3}(?:\2[0-9]{3})*)(?!\2)([.,][0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -44,17 +42,13 @@ class Table:
             try:
                 numbers.append(blank if cell == "" and blank is not None else self._number(cell))
             except InputError as error:
-                raise InputError(
-                    error.cause, place=f"{self.place}, line {line}, column {quote(column)}"
-                ) from None
+                raise InputError(error.cause, place=f"{self.place}, line {line}, column {quote(column)}") from None
         return numbers
 
     def _cells(self, column: str) -> list[Cell]:
         if column not in self.columns:
             found = ", ".join(map(quote, self.columns[:30]))
-            raise InputError(
-                f"the column {quote(column)} is missing. The header has {found}.", place=self.place
-            )
+            raise InputError(f"the column {quote(column)} is missing. The header has {found}.", place=self.place)
         index = self.columns.index(column)
         return [row[index] for row in self.rows]
 
@@ -132,9 +126,7 @@ def _from_workbook(data: bytes, headings: "_Headings", place: str) -> Table:
     fitting = [sheet for sheet in sheets if headings.count(sheet.rows[headings.find(sheet.rows)])] or sheets
     if len(fitting) > 1:
         titles = ", ".join(quote(sheet.name) for sheet in fitting[:10])
-        raise InputError(
-            f"the sheets {titles} could each be the table. Keep one, or save it as CSV.", place=place
-        )
+        raise InputError(f"the sheets {titles} could each be the table. Keep one, or save it as CSV.", place=place)
     if not fitting:
         return _table([], headings, place, "")
     _, rows, merged = fitting[0]
@@ -178,9 +170,7 @@ class _Headings:
         matches = self.matches(cell)
         if len(matches) > 1:
             options = " or ".join(map(quote, matches))
-            raise InputError(
-                f"the column {quote(cell)} could be {options}. Write it in the exact letter case."
-            )
+            raise InputError(f"the column {quote(cell)} could be {options}. Write it in the exact letter case.")
         if self.known and not matches:
             raise InputError(f"unknown column {quote(_text(cell))}. {suggest(_text(cell), self.known)}")
         return matches[0] if matches else _text(cell)
@@ -212,9 +202,7 @@ def _table(rows: list[Row], headings: _Headings, place: str, delimiter: str) -> 
     for row in rows[:start]:
         filled = {index for index, cell in enumerate(row.cells) if cell != ""}
         if filled == indices and _mostly_numbers(row, share=1 if len(filled) < 3 else 0.6):
-            raise refuse(
-                row, f"this looks like data, but the header is on line {header.line}. Move it below."
-            )
+            raise refuse(row, f"this looks like data, but the header is on line {header.line}. Move it below.")
     if not body:
         raise refuse(header, "there are no rows below the header.")
     label = next(_text(cell) for cell in body[-1].cells if cell != "")
@@ -226,9 +214,7 @@ def _table(rows: list[Row], headings: _Headings, place: str, delimiter: str) -> 
             raise refuse(row, f"this row has only {len(row.cells)} of the {width} columns. Fill it in.")
         for index, cell in enumerate(row.cells):
             if cell != "" and index not in indices:
-                comma = " A decimal comma needs `;` between the columns." * (
-                    delimiter == "," and index >= width
-                )
+                comma = " A decimal comma needs `;` between the columns." * (delimiter == "," and index >= width)
                 cause = f"{quote(_text(cell))} is in column {index + 1}, which has no name in the header."
                 raise refuse(row, f"{cause} Name the column or remove the value.{comma}")
     cells = tuple(tuple(row.cells[index] for index in columns.values()) for row in body)

@@ -31,9 +31,7 @@ class Call:
 Expression = Number | Name | Call
 
 
-def evaluate(
-    expression: Expression, values: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]
-) -> Any:
+def evaluate(expression: Expression, values: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]) -> Any:
     """The expression's value, in whatever arithmetic `values` and `functions` use."""
     if isinstance(expression, Number):
         return expression.value

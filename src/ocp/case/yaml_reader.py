@@ -161,9 +161,7 @@ class _Reader:
         while unclosed > 0:
             piece = self.parser.get_event()
             if not isinstance(piece, yaml.ScalarEvent) or piece.style or self.has_colon(piece):
-                self.fail(
-                    event, f"a `(` in {quote(event.value)} is never closed. Close it, or quote the text."
-                )
+                self.fail(event, f"a `(` in {quote(event.value)} is never closed. Close it, or quote the text.")
             self.count(piece, 1, len(piece.value), 0)
             pieces += ["," if _touching(last, piece) else ", ", piece.value]
             unclosed += piece.value.count("(") - piece.value.count(")")

@@ -4,7 +4,6 @@ It starts with case.yaml, and is finished once it has a summary.json, which foll
 """
 
 import itertools
-import json
 import platform
 import re
 import shutil
@@ -15,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from ocp import __version__
-from ocp.case import FORMAT, Case, InputError, dump
+from ocp.case import Case, InputError, dump
+from ocp.case.records import FORMAT, read_record
 from ocp.output.files import json_text, write_file
 
 RUN_NAME = re.compile(r"\d{4}-\d\d-\d\dT\d\d-\d\d-\d\d_")
@@ -77,21 +77,7 @@ def write_summary(folder: Path, command: str, fields: Mapping[str, Any]) -> dict
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
     """A run's summary, or None if the run never finished."""
-    path = folder / "summary.json"
-    try:
-        summary = json.loads(path.read_bytes())
-    except FileNotFoundError:
-        return None
-    except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"{path}: cannot be read as a run's summary: {error}") from error
-    if not isinstance(summary, dict) or not isinstance(summary.get("format"), int):
-        raise InputError(f"{path}: not a run's summary: it has no `format` number.")
-    if summary["format"] > FORMAT:
-        raise InputError(
-            f"{path}: this run has format {summary['format']}, and ocp {__version__} reads up to "
-            f"format {FORMAT}. Upgrade ocp to open it."
-        )
-    return summary
+    return read_record(folder / "summary.json")
 
 
 def find_runs(out: Path) -> list[Path]:

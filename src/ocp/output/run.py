@@ -65,6 +65,8 @@ def read_start(run: Path, case: Case) -> Schedule:
     summary = read_summary(run)
     path = run / "trajectory.csv"
     if not path.is_file():
+        if (run / "study.json").is_file():
+            raise InputError(f"{run}: a study has no single schedule to warm-start from. Name the folder of a solve.")
         status = summary.get("status") if summary else "unfinished"
         raise InputError(f"{run}: no trajectory.csv to warm-start from (the run is {status}).")
     table = read_table(path)  # any columns: the earlier model may have had other states

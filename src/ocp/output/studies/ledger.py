@@ -14,7 +14,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ocp.case import FORMAT, InputError
+from ocp.case import InputError
+from ocp.case.files import decode
+from ocp.case.records import FORMAT, damaged, read_record
 from ocp.output.files import csv_text, json_text, write_file
 from ocp.studies.outcome import Outcome
 from ocp.studies.plan import Plan
@@ -29,17 +31,13 @@ def write_plan(folder: Path, plan: Plan, options: Mapping[str, Any]) -> None:
 def read_plan(folder: Path) -> dict[str, Any]:
     """What `write_plan` recorded."""
     path = folder / "study.json"
-    if not path.is_file():
+    if (record := read_record(path)) is None:
         raise InputError("not a study's folder: it has no study.json. `ocp runs` lists the runs.", place=str(folder))
     try:
-        record = json.loads(path.read_bytes())
-        if record["format"] > FORMAT:
-            cause = f"this study has format {record['format']}, and this ocp reads up to {FORMAT}. Upgrade ocp."
-            raise InputError(cause, place=str(path))
         digest = record["case"]
         record = {"kind": str(record["kind"]), **{key: dict(record[key]) for key in ("settings", "options")}}
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError("the file is damaged. Run the study again.", place=str(path)) from None
+    except (ValueError, KeyError, TypeError):
+        raise damaged(path, "an entry is missing or wrong") from None
     if digest != _digest(folder):
         cause = "the case was edited after the study began, so its rows would not agree. Run the study again."
         raise InputError(cause, place=str(folder / "case.yaml"))
@@ -47,19 +45,28 @@ def read_plan(folder: Path) -> dict[str, Any]:
 
 
 def _digest(folder: Path) -> str:
-    return hashlib.sha256(b" ".join((folder / "case.yaml").read_bytes().split())).hexdigest()
+    """Of the words of case.yaml, so that an editor's encoding and line ends do not count as an edit."""
+    path = folder / "case.yaml"
+    return hashlib.sha256(b" ".join(decode(path.read_bytes(), str(path)).encode().split())).hexdigest()
 
 
 @contextmanager
 def open_ledger(folder: Path, plan: Plan) -> Iterator["Ledger"]:
     """The folder's points, for this process alone."""
-    with ExitStack() as files:
-        _lock(files.enter_context((folder / ".lock").open("ab")), folder)
+    with locked(folder), ExitStack() as files:
         record, trajectories = (
             files.enter_context((folder / name).open("a+b", buffering=0))
             for name in ("points.jsonl", "trajectories.csv.gz")
         )
         yield Ledger(folder, plan, record, trajectories)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep every other ocp out of the folder."""
+    with (folder / ".lock").open("ab") as file:
+        _lock(file, folder)
+        yield
 
 
 def _lock(file: BinaryIO, folder: Path) -> None:
