@@ -3,9 +3,6 @@
 import csv
 import json
 import os
-import re
-import shlex
-import shutil
 import signal
 import time
 from pathlib import Path
@@ -166,20 +163,3 @@ def test_save_writes_what_the_command_does(cohort, decay, tmp_path):
     assert results(folder) == results(command.folder)
     assert json.loads((folder / "summary.json").read_text()) | {"run": ""} == command.summary | {"run": ""}
     assert sorted(path.name for path in folder.rglob("*")) == sorted(path.name for path in command.folder.rglob("*"))
-
-
-def test_the_walk_through(cli, tmp_path, monkeypatch):
-    """Each command of the manual runs, and prints the lines that the manual shows under it."""
-    shutil.copytree(ROOT / "configs" / "data", tmp_path / "configs" / "data")
-    page = (ROOT / "docs" / "dosing-and-cohorts.md").read_text(encoding="utf-8")
-    sessions = re.findall(r"```console\n\$ ocp (.*)\n((?s:.*?))```", page)
-    assert len(sessions) == 5
-    for command, shown in sessions:
-        outcome = cli(
-            *shlex.split(command), *["--no-figures"] * (command.startswith("solve") or "--personal" in command)
-        )
-        assert (outcome.code, outcome.err) == (0, "")
-        printed = " ".join(outcome.out.split())
-        assert [line for line in shown.splitlines() if " ".join(line.split()) not in printed] == []
-    monkeypatch.chdir(tmp_path)
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})

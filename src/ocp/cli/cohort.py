@@ -1,6 +1,5 @@
 """`ocp cohort`."""
 
-import shlex
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -70,10 +69,10 @@ def cohort(
 def conduct(plan: "CohortPlan", folder: Path, delivery: Delivery, execution: "Execution") -> NoReturn:
     """Play the schedule, solve the personal optima that the folder lacks, hand over the result, and exit."""
     from ocp.output.studies.cohort import report_cohort, write_cohort_summary, write_numbers, write_patients
-    from ocp.output.studies.ledger import open_ledger
+    from ocp.output.studies.ledger import locked, open_ledger
     from ocp.studies.cohort.trial import add_personal, try_schedule
 
-    with ExitStack() as held:
+    with study.resumable(folder), locked(folder), ExitStack() as held:
         ledger = None
         if plan.personal:
             (folder / "personal").mkdir(exist_ok=True)
@@ -92,8 +91,7 @@ def conduct(plan: "CohortPlan", folder: Path, delivery: Delivery, execution: "Ex
         code = study.exit_code(result.status)
         _show(result, code, delivery)
         if code == ExitCode.INTERRUPTED:
-            kept = "Finished personal optima are kept. " * plan.personal
-            tell(f"{kept}To go on: ocp resume {shlex.quote(folder.as_posix())}")
+            study.tell_how_to_resume(folder)
         delivery.finish(folder, summary, partial(report_cohort, cohort=result))
     raise typer.Exit(code)
 

@@ -2,7 +2,8 @@
 
 import shlex
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -86,27 +87,36 @@ def conduct(plan: "Plan", folder: Path, delivery: Delivery, execution: "Executio
     from ocp.output.studies.tabular import terminal_text
     from ocp.studies.engine import run
 
-    advice = f"Finished points are kept. To go on: ocp resume {shlex.quote(folder.as_posix())}"
-    try:
-        with open_ledger(folder, plan) as ledger:
-            (folder / "summary.json").unlink(missing_ok=True)
-            with progress_display(not delivery.quiet, time_left=True) as progress:
-                study = run(plan, execution, ledger, progress)
-            if study.status != "interrupted":
-                ledger.sort_results()
-            tables = study_tables(study)
-            summary = write_study(folder, study, tables)
-            code = exit_code(study.status)
-            _show_status(study, code, delivery)
-            for table in tables:
-                delivery.show("\n" + terminal_text(table, MOST_ROWS))
-            if code == ExitCode.INTERRUPTED:
-                tell(advice)
-            delivery.finish(folder, summary, partial(report_study, study=study, tables=tables))
-    except OSError:
-        tell(advice)
-        raise
+    with resumable(folder), open_ledger(folder, plan) as ledger:
+        (folder / "summary.json").unlink(missing_ok=True)
+        with progress_display(not delivery.quiet, time_left=True) as progress:
+            study = run(plan, execution, ledger, progress)
+        if study.status != "interrupted":
+            ledger.sort_results()
+        tables = study_tables(study)
+        summary = write_study(folder, study, tables)
+        code = exit_code(study.status)
+        _show_status(study, code, delivery)
+        for table in tables:
+            delivery.show("\n" + terminal_text(table, MOST_ROWS))
+        if code == ExitCode.INTERRUPTED:
+            tell_how_to_resume(folder)
+        delivery.finish(folder, summary, partial(report_study, study=study, tables=tables))
     raise typer.Exit(code)
+
+
+@contextmanager
+def resumable(folder: Path) -> Iterator[None]:
+    """Say how to go on after a full disk or the like."""
+    try:
+        yield
+    except OSError:
+        tell_how_to_resume(folder)
+        raise
+
+
+def tell_how_to_resume(folder: Path) -> None:
+    tell(f"Finished points are kept. To go on: ocp resume {shlex.quote(folder.as_posix())}")
 
 
 def exit_code(status: str) -> ExitCode:

@@ -217,14 +217,15 @@ def report_cohort(folder: Path, format: str, cohort: Cohort) -> list[str]:
 
 def save_cohort(folder: Path, cohort: Cohort, figures: bool, format: str) -> list[str]:
     """Write a cohort from memory as its command would have."""
-    from ocp.output.studies.ledger import open_ledger, write_plan
+    from ocp.output.studies.ledger import locked, open_ledger, write_plan
 
     write_plan(folder, cohort._plan, {"start": None, "no_figures": not figures, "format": format})
-    write_patients(folder, cohort._plan)
-    if cohort.personal is not None:
-        (folder / "personal").mkdir()
-        with open_ledger(folder / "personal", cohort._plan) as ledger:
-            ledger.update(sorted(cohort.personal._outcomes.items()))
-    write_numbers(folder, cohort)
-    write_cohort_summary(folder, cohort)
+    with locked(folder):
+        write_patients(folder, cohort._plan)
+        if cohort.personal is not None:
+            (folder / "personal").mkdir()
+            with open_ledger(folder / "personal", cohort._plan) as ledger:
+                ledger.update(sorted(cohort.personal._outcomes.items()))
+        write_numbers(folder, cohort)
+        write_cohort_summary(folder, cohort)
     return report_cohort(folder, format, cohort) if figures and cohort.status != "interrupted" else []
