@@ -108,17 +108,12 @@ def _self_kept_bounds(problem: Problem) -> set[tuple[str, str]]:
     A schedule that cures the worst patient takes the best one's tumour to within rounding of 0, where the barrier
     of an interior-point solver stalls it. Such bounds are left out of the solve, and checked by the replay.
     """
-    ends = np.array([0.0])
+    kept = set()
     with np.errstate(all="ignore"):
         centre = survey(problem).centre
-        x, t = centre.state.sample(ends), centre.state.times(ends)[..., None]
-        lower, upper = problem.search_box()
-        corners = np.random.default_rng(0).integers(2, size=(len(x), 8, len(lower)))
-        u = np.where(corners, upper, lower)
-        kept = set()
-        for end, i in zip(*np.nonzero(np.isfinite(problem.state_bounds)), strict=True):
-            on_bound = np.where(np.arange(x.shape[-1]) == i, problem.state_bounds[end, i], x)
-            rate = problem.functions.evaluate(on_bound, u, t, problem.p)[0][..., i]
-            if (rate <= 0 if end else rate >= 0).all():
-                kept.add((problem.case.states[i].name, "max" if end else "min"))
+        times = centre.state.breaks[:-1]
+        x, u, t = centre.state(times), centre.control(times), times[:, None]
+        for end, i in np.argwhere(np.isfinite(problem.state_bounds)).tolist():
+            if ((-1, 1)[end] * problem.rates_with(i, problem.state_bounds[end, i], x, u, t) <= 0).all():
+                kept.add((problem.case.states[i].name, ("min", "max")[end]))
     return kept
