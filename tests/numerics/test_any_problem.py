@@ -117,6 +117,15 @@ def test_a_control_that_rests_on_a_kink():
     assert (solution.status, solution.replay.objective) == ("verified", approx(3 - 5**0.5, rel=1e-6))
 
 
+def test_a_control_between_two_kinks():
+    solution = solve(
+        case({"x": (10, "0.2*x - min(u, 1)*x")}, {"u": (0, 3)}, 8, "x + u + 5*max(u - 0.7, 0)", qpso={"enabled": False})
+    )
+    dose = np.interp([0.5, 4, 7], solution.trajectory["t"], solution.trajectory["u"])
+    assert solution.status == "verified"
+    assert dose == approx([1, 0.7, 0], abs=1e-4)
+
+
 def test_a_state_that_rests_on_a_kink():
     solution = solve(case({"x": (1, "u")}, {"u": (-2, 2)}, 4, "max(x, -x) + 0.5*u^2"))
     assert (solution.status, solution.objective) == ("verified", approx(8**0.5 / 3, rel=1e-6))

@@ -17,6 +17,7 @@ from ocp.swarm import Start
 
 _DRIFT = 30.0  # how far a solution's sizes may be from those its NLP was scaled with
 _RESCALINGS = 3
+_LEASH = 10  # roundings
 _GUESS_ERROR = 1e3
 _KINK_ITERATIONS = 100
 _BLUNT = 0.03  # a rounding, relative to a kink's size, that Newton's method copes with
@@ -105,8 +106,10 @@ def _transcribe(
     return Transcription(problem, mesh, scaling, elastic)
 
 
-def _solve(attempt: Attempt, transcription: Transcription, problem: Problem, start: Point) -> Extremal | None:
-    outcome = run(transcription, problem, attempt.settings, start)
+def _solve(
+    attempt: Attempt, transcription: Transcription, problem: Problem, start: Point, leash: float = np.inf
+) -> Extremal | None:
+    outcome = run(transcription, problem, attempt.settings, start, leash)
     mesh, effort = transcription.mesh, attempt.effort
     effort.log.append(f"=== {mesh.scheme.name}, {len(mesh)} intervals: {outcome.status}\n{outcome.log}")
     effort.status = outcome.status
@@ -123,12 +126,17 @@ def _over_kinks(attempt: Attempt, transcription: Transcription, problem: Problem
     if extremal := _solve(brief, transcription, problem, start):
         return extremal
     wanted = problem.p[len(problem.case.parameters) :]
-    widths, start = np.maximum(_BLUNT * transcription.scales.kink, wanted), Point(start.z)
-    while sharper := _solve(brief if extremal else attempt, transcription, problem.rounded(widths), start):
-        extremal, start = sharper, sharper.point
-        if (widths <= wanted).all():
+    sizes = transcription.scales.kink
+    widths = np.maximum(_BLUNT * sizes, wanted)
+    extremal = _solve(attempt, transcription, problem.rounded(widths), Point(start.z))
+    while extremal and (widths > wanted).any():
+        leash, widths = _LEASH * (widths / sizes).max(), np.maximum(widths / 3, wanted)
+        # If need be, the controls are kept near where they were. The checks will tell if that held them back.
+        arguments = (transcription, problem.rounded(widths), extremal.point)
+        sharper = _solve(brief.within(_KINK_ITERATIONS // 3), *arguments) or _solve(brief, *arguments, leash)
+        if sharper is None:
             break
-        widths = np.maximum(widths / 3, wanted)
+        extremal = sharper
     return extremal
 
 

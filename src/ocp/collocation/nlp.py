@@ -59,9 +59,15 @@ class Outcome:
     log: str
 
 
-def run(transcription: Transcription, problem: Problem, settings: SolverSettings, start: Point) -> Outcome:
+def run(
+    transcription: Transcription, problem: Problem, settings: SolverSettings, start: Point, leash: float = np.inf
+) -> Outcome:
+    """`leash` keeps each control that has a kink within that share of its size from the start."""
     by_variable, by_row = transcription.variable_scale, transcription.row_scale
     box, limits = transcription.bounds(problem)
+    if leash < np.inf:
+        tied = transcription.variables.control[:, transcription.functions.kinked_controls]
+        box[:, tied] = np.clip(start.z[tied] + np.multiply.outer([-leash, leash], by_variable[tied]), *box[:, tied])
     # Where a path constraint meets a control's bound, an interior-point method needs some interior to be in.
     room = np.zeros(len(by_row) + 1)
     room[transcription.rows.path] = settings.tolerance / 10
@@ -151,5 +157,8 @@ class _Stop(ca.Callback):
 
 
 def _bad_options(name: str, log: str) -> InputError:
-    said = next((line.strip() for line in log.splitlines() if line.strip()), "an option is not valid")
+    said = next(
+        (line.strip() for line in log.splitlines() if line.strip() and "This is Ipopt" not in line),
+        "an option is not valid",
+    )
     return InputError(f"IPOPT refuses an option ({said}). Correct or remove it.", ("solver", "ipopt"), name)
