@@ -1,6 +1,6 @@
 """Calling CasADi functions on NumPy arrays, many points at once and without conversions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from math import prod
 from typing import Any
@@ -14,22 +14,28 @@ from ocp.problem.interrupts import interruptible
 Array = NDArray[Any]
 
 
-def call(function: ca.Function, *arguments: Array) -> list[Array]:
-    """The flat results of `function`. What a failed evaluation did not reach stays NaN.
+def bind(function: ca.Function, inputs: Sequence[Array], outputs: Sequence[Array]) -> Callable[[], None]:
+    """A call of `function` that reads and writes these contiguous arrays in place.
 
-    CasADi stores matrices by column, so an argument here has one row for each column there.
+    CasADi stores matrices by column, so an array here has one row for each column there.
     """
-    inputs = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
+    buffer, evaluate = function.buffer()
+    for attach, arrays in ((buffer.set_arg, inputs), (buffer.set_res, outputs)):
+        for i, array in enumerate(arrays):
+            if array.size:
+                attach(i, array.data)
+
+    def run(kept: object = (buffer, inputs, outputs)) -> None:  # CasADi holds only their addresses
+        with interruptible():
+            evaluate()
+
+    return run
+
+
+def call(function: ca.Function, *arguments: Array) -> list[Array]:
+    """The flat results of `function`. What a failed evaluation did not reach stays NaN."""
     outputs = [np.full(function.nnz_out(i), np.nan) for i in range(function.n_out())]
-    buffer, run = function.buffer()
-    for i, array in enumerate(inputs):
-        if array.size:
-            buffer.set_arg(i, array.data)
-    for i, array in enumerate(outputs):
-        if array.size:
-            buffer.set_res(i, array.data)
-    with interruptible():
-        run()
+    bind(function, [np.ascontiguousarray(argument, dtype=float) for argument in arguments], outputs)()
     return outputs
 
 

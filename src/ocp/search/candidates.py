@@ -14,6 +14,7 @@ SCOUT = radau(3)
 SCOUT_INTERVALS = 24
 SCOUT_ROUNDING = 1e-2
 _SCOUT_ITERATIONS = 200
+_SCOUT_TOLERANCE = 1e-6
 _SMALL_MISS = 0.25
 
 
@@ -46,7 +47,9 @@ class Candidate:
 
 def polish(attempt: Attempt, start: Start, intervals: int = SCOUT_INTERVALS) -> Candidate | None:
     mesh = Mesh.uniform(attempt.problem, SCOUT, start.control.final_time, intervals, 1)
-    limited = attempt.using(nlp="ipopt").within(_SCOUT_ITERATIONS)
+    limited = attempt.using(nlp="ipopt", tolerance=max(attempt.settings.tolerance, _SCOUT_TOLERANCE)).within(
+        _SCOUT_ITERATIONS
+    )
     extremal = collocate(limited, mesh, start, SCOUT_ROUNDING)
     return Candidate.of(attempt, extremal) if extremal else None
 

@@ -11,7 +11,7 @@ from ocp.swarm.qpso import Swarm
 from ocp.swarm.rollout import Rollout
 
 _MOST_BLOCKS = 30  # with more dosing periods than this, the swarm searches the usual few knots
-_TRIALS = 8
+_TRIALS = 4
 _CHECK_EVERY = 10
 _HURRY = 10  # adaptive rollouts cost some fifty fixed ones, so such an iteration counts as this many
 

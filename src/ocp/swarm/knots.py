@@ -36,9 +36,13 @@ class Knots:
     def final_times(self, positions: Array) -> Array:
         return np.clip(np.exp(positions[..., -1]), *self.problem.horizon)
 
+    def values(self, positions: Array) -> Array:
+        """The controls at the knots: (..., knot, control)."""
+        return positions[..., :-1].reshape(*positions.shape[:-1], self.count, -1)
+
     def ends(self, positions: Array) -> Array:
         """The controls at both ends of each piece: (..., piece, 2, control)."""
-        values = positions[..., :-1].reshape(*positions.shape[:-1], self.count, -1)
+        values = self.values(positions)
         pair = [values, values] if self.stepwise else [values[..., :-1, :], values[..., 1:, :]]
         return np.stack(pair, axis=-2)
 
@@ -52,5 +56,5 @@ class Knots:
         offsets = np.arange(self.count) - np.arange(self.count)[:, None]
         inside = (offsets >= -(window // 2)) & (offsets <= (window - 1) // 2)
         weights = np.exp(-0.5 * (offsets / (window / 5)) ** 2) * inside
-        values = weights @ position[:-1].reshape(self.count, -1) / weights.sum(axis=1, keepdims=True)
+        values = weights @ self.values(position) / weights.sum(axis=1, keepdims=True)
         return np.clip(np.append(values, position[-1]), *self.box)

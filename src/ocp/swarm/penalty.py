@@ -13,9 +13,9 @@ def outcomes(knots: Knots, positions: Array, flow: Array) -> Array:
     functions = problem.functions
     x = flow[..., : len(problem.initial)]
     final_times = knots.final_times(positions)[:, None]
-    ends = knots.ends(positions)
+    last = knots.values(positions)[:, -1]
 
-    _, terminal, left, right = functions.evaluate(x[:, -1], ends[:, -1, 1], final_times, problem.p)
+    _, terminal, left, right = functions.evaluate(x[:, -1], last, final_times, problem.p)
     left[:, functions.integral] = flow[:, -1, x.shape[2] + 1 :]
     missed = excess(left - right, problem.residual_bounds)
 
@@ -24,11 +24,11 @@ def outcomes(knots: Knots, positions: Array, flow: Array) -> Array:
         place = time / final_times * steps
         k = np.minimum(place[:, 0].astype(int), steps - 1)
         there = x[particles, k] + (place - k[:, None]) * (x[particles, k + 1] - x[particles, k])
-        _, _, left, right = functions.evaluate(there, ends[:, -1, 1], np.array([time]), problem.p)
+        _, _, left, right = functions.evaluate(there, last, np.array([time]), problem.p)
         missed[:, i] = excess(left - right, problem.residual_bounds)[:, i]
 
     if len(functions.path):
-        place = np.linspace(0, knots.pieces, steps + 1)
+        ends, place = knots.ends(positions), np.linspace(0, knots.pieces, steps + 1)
         k = np.minimum(place.astype(int), knots.pieces - 1)
         u = ends[:, k, 0] + (place - k)[:, None] * (ends[:, k, 1] - ends[:, k, 0])
         _, _, left, right = functions.evaluate(x, u, (final_times * place / knots.pieces)[..., None], problem.p)

@@ -1,13 +1,12 @@
 """Simulating a whole swarm in one call, with the cheapest integrator that is good enough."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import casadi as ca
 import numpy as np
 
 from ocp.problem import Array, Scales, integrate
-from ocp.problem.batch import call
+from ocp.problem.batch import bind
 from ocp.swarm import steps
 from ocp.swarm.knots import Knots
 from ocp.swarm.penalty import outcomes
@@ -60,21 +59,30 @@ class Rollout:
         for method in (steps.explicit, steps.implicit):
             if (step := method(self._knots.problem)) is not None:
                 for substeps in counts:
-                    march = partial(self._march, step.mapaccum(substeps * pieces, {"base": -1}), substeps)
-                    yield march, _LAST_AGREEMENT if substeps == counts[-1] else _AGREEMENT
+                    yield self._marcher(step, substeps), _LAST_AGREEMENT if substeps == counts[-1] else _AGREEMENT
 
-    def _march(self, march: ca.Function, substeps: int, positions: Array) -> Array:
+    def _marcher(self, step: ca.Function, substeps: int) -> _Integrator:
+        """Fresh arrays would cost more than the arithmetic, so each result is overwritten by the next."""
         knots, problem = self._knots, self._knots.problem
         count, width = knots.pieces * substeps, problem.case.qpso.particles
         # The step is built for a whole swarm, and every array here runs (step, particle, component).
-        swarm = np.resize(positions, (width, positions.shape[1]))
-        first, last = np.ascontiguousarray(knots.ends(swarm).transpose(2, 1, 0, 3))[:, :, None]
-        u = first + np.arange(substeps + 1)[:, None, None] / substeps * (last - first)
-        times = np.arange(count + 1)[:, None] / count * knots.final_times(swarm)
-        start = np.zeros((1, width, len(self._scale)))
-        start[..., : len(problem.initial)] = problem.initial
-        marched = call(march, start, u[:, :-1], u[:, 1:], times[:-1], times[1:])[0]
-        return np.vstack([start, marched.reshape(count, width, -1)]).transpose(1, 0, 2)[: len(positions)]
+        u = np.empty((2, knots.pieces, substeps, width, len(problem.case.controls)))
+        times, flow = np.empty((count + 1, width)), np.zeros((count + 1, width, len(self._scale)))
+        flow[0, :, : len(problem.initial)] = problem.initial
+        run = bind(step.mapaccum(count, {"base": -1}), [flow[0], *u, times[:-1], times[1:]], [flow[1:]])
+        shares = np.arange(substeps + 1) / substeps
+        blend = np.array([np.column_stack([1 - ends, ends]) for ends in (shares[:-1], shares[1:])])[:, None]
+
+        def march(positions: Array) -> Array:
+            swarm = positions if len(positions) == width else np.resize(positions, (width, positions.shape[1]))
+            values = knots.values(swarm).transpose(1, 0, 2).reshape(knots.count, -1)
+            ends = np.stack([values[: knots.pieces], values[-knots.pieces :]], axis=1)
+            np.matmul(blend, ends, out=u.reshape(2, knots.pieces, substeps, -1))
+            np.outer(np.arange(count + 1) / count, knots.final_times(swarm), out=times)
+            run()
+            return flow.transpose(1, 0, 2)[: len(positions)]
+
+        return march
 
     def _adaptive(self, positions: Array, tolerance: float = 1e-3) -> Array:
         # One call a particle: in a mapped integrator, one particle that blows up would fail them all.

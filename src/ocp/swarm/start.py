@@ -10,7 +10,7 @@ from ocp.swarm.knots import Knots
 
 _ROUGH = 1e-4  # the tolerance of a simulation that only guides a search
 _ENDS = np.array([0.0, 1.0])
-_PIECES = 100  # of a simulated start, at least
+_PIECES = 50  # of a simulated start, at least
 _SURVEYED = 8
 _RUNAWAY = 1e3  # growth beyond this says nothing of the sizes that a good schedule leads to
 
