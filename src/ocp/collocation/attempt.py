@@ -1,5 +1,6 @@
 """Solving a problem on one mesh from one start."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -17,6 +18,7 @@ from ocp.swarm import Start
 
 _DRIFT = 30.0  # how far a solution's sizes may be from those its NLP was scaled with
 _RESCALINGS = 3
+_STRIDES = 30  # enough for a movable break to cross the horizon
 _LEASH = 10  # roundings
 _GUESS_ERROR = 1e3
 _KINK_ITERATIONS = 100
@@ -41,6 +43,7 @@ class Attempt:
     settings: SolverSettings
     effort: Effort
     known: Scales | None = None  # of an optimum found already: a better guide to sizes than any guess
+    budget: float = math.inf  # no solve begins once the effort's work has passed this
 
     def using(self, **settings: object) -> "Attempt":
         return replace(self, settings=replace(self.settings, **settings))  # type: ignore[arg-type]
@@ -109,15 +112,21 @@ def _transcribe(
 def _solve(
     attempt: Attempt, transcription: Transcription, problem: Problem, start: Point, leash: float = np.inf
 ) -> Extremal | None:
-    outcome = run(transcription, problem, attempt.settings, start, leash)
     mesh, effort = transcription.mesh, attempt.effort
-    effort.log.append(f"=== {mesh.scheme.name}, {len(mesh)} intervals: {outcome.status}\n{outcome.log}")
-    effort.status = outcome.status
-    effort.work += (outcome.iterations + 1) * transcription.variables.size
-    if outcome.point is None:
-        return None
-    extremal = read(transcription, problem, outcome.point, outcome.status)
-    return extremal if np.isfinite(extremal.cost) else None
+    for _ in range(_STRIDES):
+        if effort.work > attempt.budget:
+            return None
+        outcome = run(transcription, problem, attempt.settings, start, leash)
+        effort.log.append(f"=== {mesh.scheme.name}, {len(mesh)} intervals: {outcome.status}\n{outcome.log}")
+        effort.status = outcome.status
+        effort.work += (outcome.iterations + 1) * transcription.variables.size
+        if outcome.point is None:
+            return None
+        if not outcome.held_back:
+            extremal = read(transcription, problem, outcome.point, outcome.status)
+            return extremal if np.isfinite(extremal.cost) else None
+        start = outcome.point
+    return None
 
 
 def _over_kinks(attempt: Attempt, transcription: Transcription, problem: Problem, start: Point) -> Extremal | None:

@@ -39,6 +39,7 @@ _WARM = {
     **{f"warm_start_{name}": 1e-6 for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")},
     "warm_start_mult_bound_push": 1e-6,
 }
+_STRIDE = 0.03  # of the horizon
 _CONVERGED = {"Solve_Succeeded", "Solved_To_Acceptable_Level"}
 
 
@@ -57,6 +58,7 @@ class Outcome:
     status: str
     iterations: int
     log: str
+    held_back: bool  # a movable break went as far as one solve lets it
 
 
 def run(
@@ -64,22 +66,9 @@ def run(
 ) -> Outcome:
     """`leash` keeps each control that has a kink within that share of its size from the start."""
     by_variable, by_row = transcription.variable_scale, transcription.row_scale
-    box, limits = transcription.bounds(problem)
-    if leash < np.inf:
-        tied = transcription.variables.control[:, transcription.functions.kinked_controls]
-        box[:, tied] = np.clip(start.z[tied] + np.multiply.outer([-leash, leash], by_variable[tied]), *box[:, tied])
-    # Where a path constraint meets a control's bound, an interior-point method needs some interior to be in.
-    room = np.zeros(len(by_row) + 1)
-    room[transcription.rows.path] = settings.tolerance / 10
-    room = room[:-1] * (limits[0] < limits[1])
-    arguments = {
-        "x0": np.clip(start.z, *box) / by_variable,
-        "p": problem.p,
-        "lbx": box[0] / by_variable,
-        "ubx": box[1] / by_variable,
-        "lbg": (limits[0] / by_row - room)[1:],
-        "ubg": (limits[1] / by_row + room)[1:],
-    }
+    box, limits = _scaled_bounds(transcription, problem, start, settings.tolerance, leash)
+    arguments = {"x0": np.clip(start.z / by_variable, *box), "p": problem.p}
+    arguments |= {"lbx": box[0], "ubx": box[1], "lbg": limits[0, 1:], "ubg": limits[1, 1:]}
     if start.multipliers is not None and start.bound_multipliers is not None:
         arguments["lam_g0"] = (start.multipliers * by_row / by_row[0])[1:]
         arguments["lam_x0"] = start.bound_multipliers * by_variable / by_row[0]
@@ -102,11 +91,33 @@ def run(
     if status in _CONVERGED or (settings.nlp == "sqp" and statistics["success"]):
         z, multipliers, bound_multipliers = (np.array(result[name].nonzeros()) for name in ("x", "lam_g", "lam_x"))
         point = Point(
-            np.clip(z * by_variable, *box),
+            np.clip(z * by_variable, *transcription.bounds(problem)[0]),
             np.append(1.0, multipliers * by_row[0] / by_row[1:]),
             bound_multipliers * by_row[0] / by_variable,
         )
-    return Outcome(point, status, int(statistics.get("iter_count", 0)), log.getvalue())
+    moves = np.abs(((point or start).z - start.z) / by_variable)[transcription.variables.movable]
+    iterations = int(statistics.get("iter_count", 0))
+    return Outcome(point, status, iterations, log.getvalue(), bool((moves > 0.99 * _STRIDE).any()))
+
+
+def _scaled_bounds(
+    transcription: Transcription, problem: Problem, start: Point, tolerance: float, leash: float
+) -> tuple[Array, Array]:
+    variables, functions = transcription.variables, transcription.functions
+    box, limits = transcription.bounds(problem)
+    box, limits = box / transcription.variable_scale, limits / transcription.row_scale
+    z, outward = start.z / transcription.variable_scale, np.array([[-1.0], [1.0]])
+
+    # Left free, a movable break can overshoot and squeeze a whole arc away.
+    box[:, variables.movable] = z[variables.movable] + outward * _STRIDE
+    if leash < np.inf:
+        tied = variables.control[:, functions.kinked_controls].ravel()
+        box[:, tied] = np.clip(z[tied] + outward * leash, *box[:, tied])
+
+    # An interior-point method needs an interior, also where a path constraint meets a control's bound.
+    paths = transcription.rows.path[transcription.rows.path >= 0]
+    limits[:, paths] += outward * tolerance / 10 * (limits[0, paths] < limits[1, paths])
+    return box, limits
 
 
 @lru_cache(maxsize=4)
@@ -128,10 +139,9 @@ def _solver(transcription: Transcription, settings: SolverSettings, warm: bool) 
         solver = ca.nlpsol("nlp", "uno", transcription.program, options | {"iteration_callback": stop})
         solver.stop = stop  # CasADi does not keep a Python callback alive
         return solver
-    # On a model with kinks, a barrier that falls steadily damps the overshoot of Newton's method.
-    steady = (
-        {"mu_strategy": "monotone", "mu_init": 1e-6 if warm else 0.1} if transcription.functions.kinks.numel() else {}
-    )
+    # A barrier that falls steadily damps Newton's overshoot at a kink, and keeps movable breaks from wandering.
+    delicate = transcription.functions.kinks.numel() > 0 or transcription.variables.movable.size > 0
+    steady = {"mu_strategy": "monotone", "mu_init": 1e-6 if warm else 0.1} if delicate else {}
     # A degenerate program can make each factorisation a hundred times slower. This is ten times the usual pace.
     seconds = 10 + 2e-6 * settings.max_iterations * transcription.derivatives["jac_g"].nnz_out(1)
     limits = {"tol": settings.tolerance, "max_iter": settings.max_iterations, "max_cpu_time": seconds}

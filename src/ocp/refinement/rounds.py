@@ -1,7 +1,7 @@
 """Solve, check, remesh, until every check passes or a limit is reached."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ocp.collocation import Attempt, Extremal, collocate, radau
 from ocp.problem import Progress
@@ -14,11 +14,12 @@ FIRST_ROUNDING = 1e-3  # the width over which kinks are rounded before refinemen
 _MOST_ROUNDS = 16
 _PATIENCE = 5  # rounds without halving the worst check
 _TIDYING = 2  # rounds spent only on moving breaks onto junctions
+_NEW_JUNCTIONS = 2
 _ITERATIONS = 300
 _LOOSE = 1e-4
 _MOST_INTERVALS = 1000
 # Iterations times variables, about half a minute. Unlike a clock, it stops every machine at the same answer.
-_MOST_WORK = 5_000_000
+_MOST_WORK = 4_000_000
 _MOST_SECONDS = 120  # of processor time, for programs on which that measure fails
 
 
@@ -31,7 +32,8 @@ class Refined:
 def refine(attempt: Attempt, verdict: Verdict, accuracy: float, progress: Progress) -> Refined:
     # The cost's error from the barrier is about the solver's tolerance, so that must be well inside the accuracy.
     attempt = attempt.using(tolerance=max(min(attempt.settings.tolerance, accuracy / 100), 1e-12), nlp="ipopt")
-    budget, deadline = attempt.effort.work + _MOST_WORK, time.process_time() + _MOST_SECONDS
+    attempt = replace(attempt, budget=attempt.effort.work + _MOST_WORK)
+    deadline = time.process_time() + _MOST_SECONDS
     best, rounding, stalled, tidied = verdict, FIRST_ROUNDING, 0, 0
     for done in range(_MOST_ROUNDS):
         if verdict.worst <= 1:
@@ -44,16 +46,16 @@ def refine(attempt: Attempt, verdict: Verdict, accuracy: float, progress: Progre
         if isinstance(extremal, str):
             return Refined(best, extremal)
         verdict = verify(attempt.problem, extremal, attempt.typical, accuracy)
+        if best.worst <= 1 and (verdict.worst > 1 or len(verdict.junctions) > len(best.junctions) + _NEW_JUNCTIONS):
+            break  # tidying has made it worse, or has set off chatter
         moved_on = _cheaper(verdict, best)
         stalled = 0 if moved_on or verdict.worst < best.worst / 2 else stalled + 1
         if verdict.worst <= max(best.worst, 1) or (moved_on and best.worst > 1):
             best = verdict
-        if best.worst <= 1 < verdict.worst:
-            break
         if stalled == _PATIENCE:
             return Refined(best, "finer meshes no longer helped")
-        if attempt.effort.work > budget or time.process_time() > deadline:
-            return Refined(best, "it used up its allowance of work")
+        if time.process_time() > deadline:
+            return Refined(best, "it ran out of time")
     return Refined(best, f"it reached its limit of {_MOST_ROUNDS} rounds")
 
 
@@ -75,4 +77,6 @@ def _next_extremal(attempt: Attempt, verdict: Verdict, rounding: float) -> Extre
         source = verdict.extremal if movable else verdict.extremal.as_start()
         if extremal := collocate(solver, mesh, source, rounding):
             return extremal
+    if attempt.effort.work > attempt.budget:
+        return "it used up its allowance of work"
     return f"the solver did not converge on a finer mesh ({attempt.effort.status})"

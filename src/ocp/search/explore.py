@@ -37,8 +37,12 @@ class Search:
         budget = self._attempt.effort.work + _MOST_WORK
         converged = self._polish(starts)
         if converged < min(2, len(starts)):
-            converged += self._polish([resting(self._attempt.problem, start.control) for start in starts[::3]])
-        if not self._attempt.problem.case.qpso.enabled or (converged >= 2 and len(self.optima) == 1):
+            self._polish([resting(self._attempt.problem, start.control) for start in starts[::3]])
+        # Agreement is weak evidence if some start failed, or if kinks give the cost flat stretches to stall on.
+        agreed = (
+            len(self.optima) == 1 and converged == len(starts) and self._attempt.problem.functions.kinks.numel() == 0
+        )
+        if agreed or not self._attempt.problem.case.qpso.enabled:
             return self.optima
         idle = 0
         for _ in range(_MOST_ROUNDS):
@@ -46,7 +50,7 @@ class Search:
             self._polish([*self.fly(), *(self._hop(leader[0]) for _ in range(_HOPS if leader else 0))])
             improved = self.optima and not (leader and self.optima[0].resembles(leader[0]))
             idle = 0 if improved else idle + 1
-            if idle >= np.clip(len(self.optima) - 1, 1, _PATIENCE) or self._attempt.effort.work > budget:
+            if idle >= np.clip(len(self.optima), 1, _PATIENCE) or self._attempt.effort.work > budget:
                 break
         return self.optima
 
