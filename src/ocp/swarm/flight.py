@@ -37,15 +37,17 @@ def fly(problem: Problem, typical: Scales, rng: np.random.Generator, progress: P
 
     leaders: list[Array] = []
     leading: list[Array] = []
-    done = 0
+    done, checked = 0, np.empty(0)
     while True:
         progress("swarm", done, settings.iterations)
         # A swarm finds and exploits an integrator's errors, so its leader is checked now and then.
-        if done % _CHECK_EVERY == _CHECK_EVERY // 2 and rollout.sharpen(swarm.ranked()[0][:1]):
-            swarm.reassess()
-            batches = (leaders[i : i + settings.particles] for i in range(0, len(leaders), settings.particles))
-            leading = [row for batch in batches for row in rollout(np.array(batch))]
-        penalty.adapt(swarm.ranked()[1], done / max(settings.iterations, 1))
+        if done % _CHECK_EVERY == _CHECK_EVERY // 2 and not np.array_equal(checked, leader := swarm.ranked()[0][:1]):
+            checked = leader
+            if rollout.sharpen(leader):
+                swarm.reassess()
+                batches = (leaders[i : i + settings.particles] for i in range(0, len(leaders), settings.particles))
+                leading = [row for batch in batches for row in rollout(np.array(batch))]
+        penalty.adapt(swarm.outcomes, done / max(settings.iterations, 1))
         bests, results = swarm.ranked()
         leaders.append(bests[0])
         leading.append(results[0])

@@ -28,16 +28,16 @@ class Swarm:
 
     def reassess(self) -> None:
         """Evaluate each particle's best position afresh."""
-        self._outcomes = self._measure(self._bests)
+        self.outcomes = self._measure(self._bests)
 
     def ranked(self) -> tuple[Array, Array]:
         """Each particle's best position and its outcome, the best first."""
-        order = np.argsort(self._cost(self._outcomes), kind="stable")
-        return self._bests[order], self._outcomes[order]
+        order = np.argsort(self._cost(self.outcomes), kind="stable")
+        return self._bests[order], self.outcomes[order]
 
     def step(self, progress: float) -> None:
         """Move every particle once. As `progress` goes from 0 to 1, the contraction beta falls from 1 to 0.5."""
-        costs, bests = self._cost(self._outcomes), self._bests
+        costs, bests = self._cost(self.outcomes), self._bests
         mix = self._rng.random(bests.shape)
         attractors = mix * bests + (1 - mix) * bests[np.argmin(costs)]
         spread = (1 - progress / 2) * np.abs(bests.mean(axis=0) - self._positions)
@@ -46,7 +46,7 @@ class Swarm:
 
         trial = self._measure(self._positions)
         better = self._cost(trial) <= costs
-        bests[better], self._outcomes[better] = self._positions[better], trial[better]
+        bests[better], self.outcomes[better] = self._positions[better], trial[better]
 
     def _measure(self, positions: Array) -> Array:
         self.evaluations += len(positions)
