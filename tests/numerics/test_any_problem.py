@@ -137,6 +137,11 @@ def test_terms_with_infinite_slope_on_a_bound():
     assert solution.trajectory["u"].min() >= 0
 
 
+def test_a_path_equality_that_fixes_the_control():
+    solution = solve(case({"x": (0, "u")}, {"u": (0, 5)}, 2, terminal="x", constraints={"path": ["u == t^2"]}))
+    assert (solution.status, solution.objective) == ("verified", approx(8 / 3))
+
+
 def test_a_cost_that_can_reach_zero():
     solution = solve(case({"x": (0, "u")}, {"u": (-2, 2)}, 1, terminal="(x - 1)^2"))
     assert (solution.status, solution.objective) == ("verified", approx(0, abs=1e-12))
@@ -204,6 +209,7 @@ def test_a_final_time_on_its_limit_is_a_warning():
             "infeasible",
             "initial state already breaks y >= 0.2",
         ),
+        (lambda: case({"x": (1, "-u*x")}, {"u": (0, 1)}, 2, "x/(t - 1)"), "failed", "integrated past about t = 0.99"),
         (lambda: load("caseA", {"solver.max_iterations": 1}), "failed", "Raise solver.max_iterations"),
     ],
 )

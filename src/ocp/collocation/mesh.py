@@ -94,6 +94,8 @@ class Mesh:
 
         shape = (len(breaks) - 1, len(problem.case.controls))
         dosed = problem.case.dosing is not None
+        if (problem.residual_bounds[:, problem.functions.path] == 0).all(axis=0).any():
+            degree = scheme.control_degree  # an equality at every point needs as much freedom in the controls
         return cls(
             scheme,
             breaks,

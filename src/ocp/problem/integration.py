@@ -74,7 +74,7 @@ def _equations(functions: Functions, degree: int) -> dict[str, ca.SX]:
     scaled, scale = ca.SX.sym("y", flow.size1_out(0)), ca.SX.sym("scale", flow.size1_out(0))
     clock, index, start, width = (ca.SX.sym(name) for name in ("clock", "index", "start", "width"))
     coefficients = ca.SX.sym("c", functions.u.numel(), degree + 1)
-    s = clock - index
+    s = ca.fmin(ca.fmax(clock - index, 0), 1)  # rounding must not carry a control past its bound
     u = sum(comb(degree, k) * s**k * (1 - s) ** (degree - k) * coefficients[:, k] for k in range(degree + 1))
     x = (scaled * scale)[: functions.x.numel()]
     return {

@@ -64,7 +64,9 @@ def diagnose(attempt: Attempt, starts: Sequence[Start]) -> Candidate | Failure:
         return Failure(True, _nearest_miss(problem, margin), status)
     for start in starts[:_STARTS]:
         times = start.state.breaks
-        if found := undefined_along(problem, start.state(times), start.control(times), times):
+        if found := undefined_along(
+            problem, start.state(times), np.clip(start.control(times), *problem.control_bounds), times
+        ):
             return Failure(False, f"{found}\n{_MEND}", status)
     if runaway := _runaway(problem, starts):
         return Failure(False, runaway, status)
@@ -101,20 +103,23 @@ def _without_state_bounds(attempt: Attempt) -> Attempt:
 
 
 def _runaway(problem: Problem, starts: Sequence[Start]) -> str | None:
-    """The state that blows up, if no schedule that was tried can be integrated to its end."""
-    scale, fractions, latest = survey(problem).typical.of_flow(problem), np.linspace(0, 1, 5), None
+    """What blows up, if no schedule that was tried can be integrated to its end."""
+    scale, fractions, ends = survey(problem).typical.of_flow(problem), np.linspace(0, 1, 5), []
     for start in starts:
-        x = integrate(problem, start.control, fractions, 1e-6, scale)[..., : len(problem.initial)]
-        sound = np.isfinite(x).all(axis=2)
+        flow = integrate(problem, start.control, fractions, 1e-6, scale)
+        sound = np.isfinite(flow).all(axis=2)
         if sound.all():
             return None
-        time, last = start.control.times(fractions)[sound][-1], np.abs(x[sound][-1]) / scale[: x.shape[2]]
-        latest = max(latest or (0.0, 0), (float(time), int(last.argmax())))
-    if latest is None:
-        return None
+        growth = np.abs(flow[sound][-1] / scale)[: len(problem.initial)]
+        ends.append((float(start.control.times(fractions)[sound][-1]), float(growth.max()), int(growth.argmax())))
+    time, grown, state = max(ends)
+    if grown < 10:
+        return (
+            f"No schedule tried can be integrated past about t = {time:.3g}.\nLook for a term that is infinite there."
+        )
     return (
-        f"{problem.case.states[latest[1]].name} grows without limit under every schedule tried, by about "
-        f"t = {latest[0]:.3g} at the latest.\nShorten the horizon, widen the control bounds, or check its rate."
+        f"{problem.case.states[state].name} grows without limit under every schedule tried, by about "
+        f"t = {time:.3g} at the latest.\nShorten the horizon, widen the control bounds, or check its rate."
     )
 
 

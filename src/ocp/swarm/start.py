@@ -37,14 +37,14 @@ class Survey:
 def simulate(problem: Problem, schedule: Schedule, typical: Scales) -> Start:
     """`schedule`, fitted into the horizon and the control bounds, with its states."""
     within = schedule.stretched(float(np.clip(schedule.final_time, *problem.horizon)))
-    clipped = Schedule(within.breaks, np.clip(within.coefficients, *problem.control_bounds))
-    return _simulate(problem, clipped, typical.of_flow(problem))
+    return _simulate(problem, within, typical.of_flow(problem))
 
 
 def _simulate(problem: Problem, schedule: Schedule, scale: Array) -> Start:
     """The states are kept within their bounds, and held from where the model breaks down."""
     if len(schedule.coefficients) < _PIECES:
         schedule = schedule.split(np.linspace(0, schedule.final_time, _PIECES + 1)[1:-1] * (1 + 1e-6))
+    schedule = Schedule(schedule.breaks, np.clip(schedule.coefficients, *problem.control_bounds))
     flow = integrate(problem, schedule, _ENDS, _ROUGH, scale, max_steps=500)
     x = np.vstack([problem.initial, flow[:, 1, : len(problem.initial)]])
     x = _held(x, np.isfinite(x).all(axis=1))
