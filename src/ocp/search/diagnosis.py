@@ -110,7 +110,8 @@ def _runaway(problem: Problem, starts: Sequence[Start]) -> str | None:
         sound = np.isfinite(flow).all(axis=2)
         if sound.all():
             return None
-        growth = np.abs(flow[sound][-1] / scale)[: len(problem.initial)]
+        count = len(problem.initial)
+        growth = np.abs(flow[sound][-1, :count] / np.where(problem.initial != 0, problem.initial, scale[:count]))
         ends.append((float(start.control.times(fractions)[sound][-1]), float(growth.max()), int(growth.argmax())))
     time, grown, state = max(ends)
     if grown < 10:
