@@ -26,9 +26,7 @@ from ocp.case.tables import read_table
 
 PIECES = [
     *"{}[](),:;-+*/^=<>#&!|'\"%@`?~.\\ \t\n\r\x00\x1b\x85\xa0\u2028\ufeff−×²µ∞≤٣",
-    *re.findall(
-        r"\S+", "0 -1 1e999 1e-999 nan inf .inf null off auto true 0,5 1,234 1.234 010 t pi x u xi x_f"
-    ),
+    *re.findall(r"\S+", "0 -1 1e999 1e-999 nan inf .inf null off auto true 0,5 1,234 1.234 010 t pi x u xi x_f"),
     *re.findall(r"\S+", "max( log( 1/0 (-1)^0.5 [] {} [0,2] *a &a << !!str !!python/name:x chemo min max at"),
     *(
         ": ",
