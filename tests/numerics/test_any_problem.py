@@ -55,7 +55,7 @@ def test_a_tumour_that_falls_by_ten_decades():
         case({"x": (1e10, "-2*u/(1 + u)*x", 0)}, {"u": (0, 5)}, (1, 100), "u + 1", constraints={"terminal": ["x <= 1"]})
     )
     assert (solution.status, solution.objective) == ("verified", approx(2 * np.log(1e10), rel=1e-6))
-    assert 1 - 1e-4 < solution.replay.final_state["x"] < 1 + 1e-6
+    assert solution.replay.final_state["x"] == approx(1, rel=1e-6)
     assert kinds(solution, "u") == ["interior"]
     # u = 1 throughout, so x = 1e10 exp(-t), and the costate is the cost of one more e-fold over x.
     t, x = solution.trajectory["t"], solution.trajectory["x"]

@@ -150,6 +150,7 @@ def _over_kinks(attempt: Attempt, transcription: Transcription, problem: Problem
 
 
 def _drifted(old: Scales, new: Scales) -> bool:
+    # A floor is only a guess's smallest value, so it may be off by the fourth power of the rest.
     before, after = (np.concatenate([s.state, s.floor**0.25, [s.cost], s.constraint]) for s in (old, new))
     return bool((np.abs(np.log(after / before)) > np.log(_DRIFT)).any())
 

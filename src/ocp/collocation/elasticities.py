@@ -6,7 +6,7 @@ import numpy as np
 from ocp.case import Expression, evaluate, names
 from ocp.collocation.extremal import Extremal
 from ocp.problem import Problem
-from ocp.problem.functions import OPERATIONS
+from ocp.problem.operations import ON_SYMBOLS
 
 
 def elasticities(problem: Problem, extremal: Extremal) -> dict[str, float]:
@@ -21,7 +21,7 @@ def elasticities(problem: Problem, extremal: Extremal) -> dict[str, float]:
     def pass_on(expression: Expression, slope: float) -> None:
         if (used := sorted(names(expression))) and slope != 0:
             symbols, places = ca.SX.sym("p", len(used)), [position[name] for name in used]
-            value = evaluate(expression, dict(zip(used, ca.vertsplit(symbols), strict=True)), OPERATIONS)
+            value = evaluate(expression, dict(zip(used, ca.vertsplit(symbols), strict=True)), ON_SYMBOLS)
             gradient = ca.Function("gradient", [symbols], [ca.gradient(value, symbols)])
             slopes[places] += slope * gradient(values[places]).full().ravel()
 

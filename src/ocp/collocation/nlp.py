@@ -66,7 +66,8 @@ def run(
 ) -> Outcome:
     """`leash` keeps each control that has a kink within that share of its size from the start."""
     by_variable, by_row = transcription.variable_scale, transcription.row_scale
-    box, limits = _scaled_bounds(transcription, problem, start, settings.tolerance, leash)
+    bounds = transcription.bounds(problem)
+    box, limits = _scaled_bounds(transcription, bounds, start, settings.tolerance, leash)
     arguments = {"x0": np.clip(start.z / by_variable, *box), "p": problem.p}
     arguments |= {"lbx": box[0], "ubx": box[1], "lbg": limits[0, 1:], "ubg": limits[1, 1:]}
     if start.multipliers is not None and start.bound_multipliers is not None:
@@ -91,7 +92,7 @@ def run(
     if status in _CONVERGED or (settings.nlp == "sqp" and statistics["success"]):
         z, multipliers, bound_multipliers = (np.array(result[name].nonzeros()) for name in ("x", "lam_g", "lam_x"))
         point = Point(
-            np.clip(z * by_variable, *transcription.bounds(problem)[0]),
+            np.clip(z * by_variable, *bounds[0]),
             np.append(1.0, multipliers * by_row[0] / by_row[1:]),
             bound_multipliers * by_row[0] / by_variable,
         )
@@ -101,11 +102,10 @@ def run(
 
 
 def _scaled_bounds(
-    transcription: Transcription, problem: Problem, start: Point, tolerance: float, leash: float
+    transcription: Transcription, bounds: tuple[Array, Array], start: Point, tolerance: float, leash: float
 ) -> tuple[Array, Array]:
     variables, functions = transcription.variables, transcription.functions
-    box, limits = transcription.bounds(problem)
-    box, limits = box / transcription.variable_scale, limits / transcription.row_scale
+    box, limits = bounds[0] / transcription.variable_scale, bounds[1] / transcription.row_scale
     z, outward = start.z / transcription.variable_scale, np.array([[-1.0], [1.0]])
 
     # Left free, a movable break can overshoot and squeeze a whole arc away.

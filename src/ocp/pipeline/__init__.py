@@ -7,7 +7,7 @@ import numpy as np
 from ocp.case import Case
 from ocp.pipeline import logarithms
 from ocp.pipeline.dosing import solve_dosed
-from ocp.pipeline.stages import solve_problem
+from ocp.pipeline.stages import refines, solve_problem
 from ocp.problem import Problem, Progress, Schedule
 from ocp.problem.interrupts import watching
 from ocp.search import Journal
@@ -47,7 +47,7 @@ def solve(
 def _in_best_variables(case: Case, journal: Journal, start: Solution | Schedule | None, compare: bool) -> Solution:
     problem, names = Problem.of(case), []
     # With refinement off, the user asks for the scheme's own answer, on the states as written.
-    if case.solver.accuracy is not None or case.dosing is not None:
+    if refines(case):
         names = logarithms.used_by(start) if isinstance(start, Solution) else logarithms.spanning_decades(problem)
         positive = [state.name for state, initial in zip(case.states, problem.initial, strict=True) if initial > 0]
         names = [name for name in names if name in positive]

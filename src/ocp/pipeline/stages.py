@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ocp.case import Case
 from ocp.problem import Problem, Schedule
 from ocp.refinement import Refined, refine
 from ocp.search import (
@@ -17,6 +18,11 @@ from ocp.search import (
 from ocp.solution import Solution, Status
 from ocp.solution.answer import answer
 from ocp.verify import DEFAULT_ACCURACY, verify
+
+
+def refines(case: Case) -> bool:
+    """Doses are only worth giving if the states under them are accurate, so dosing always refines."""
+    return case.solver.accuracy is not None or case.dosing is not None
 
 
 def solve_problem(
@@ -37,8 +43,7 @@ def solve_problem(
     with journal.timing("checks"):
         refined = Refined(verify(problem, found.extremal, found.attempt.typical, accuracy), "")
 
-    # Doses are only worth giving if the states under them are accurate, so dosing always refines.
-    if case.solver.accuracy is not None or case.dosing is not None:
+    if refines(case):
         with journal.timing("refinement"):
             refined = refine(found.attempt, refined.verdict, accuracy, journal.progress)
 

@@ -1,7 +1,5 @@
 """The symbols and expressions of a case. Its numbers stay inputs, so related cases share one of these."""
 
-import operator
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -11,27 +9,7 @@ import numpy as np
 
 from ocp.case import Case, Constraint, Expression, evaluate
 from ocp.problem.batch import Batch
-
-_ON_SYMBOLS = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": operator.pow,
-    "neg": operator.neg,
-    "abs": ca.fabs,
-    "min": ca.fmin,
-    "max": ca.fmax,
-    **{name: getattr(ca, name) for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh", "atan")},
-}
-
-
-def _lifted(function: Callable[..., ca.SX]) -> Callable[..., ca.SX]:
-    """Plain numbers become symbols first, so that 1/0 is inf here as it is at run time."""
-    return lambda first, *rest: function(ca.SX(first) if isinstance(first, float) else first, *rest)
-
-
-OPERATIONS = {name: _lifted(function) for name, function in _ON_SYMBOLS.items()}
+from ocp.problem.operations import ON_SYMBOLS
 
 
 @dataclass(frozen=True)
@@ -94,9 +72,9 @@ class Functions:
         self._parameters = ca.SX.sym("p", len(structure.parameters))
         self._widths: list[ca.SX] = []
         self._kinks: list[ca.SX] = []
-        self.exact = self._terms(OPERATIONS)
+        self.exact = self._terms(ON_SYMBOLS)
         self.smooth = self._terms(
-            OPERATIONS
+            ON_SYMBOLS
             | {
                 "max": self._rounded_max,
                 "min": lambda a, b: -self._rounded_max(-a, -b),

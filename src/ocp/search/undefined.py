@@ -1,24 +1,10 @@
 """Naming the term of a model that has no value."""
 
-import operator
-
 import numpy as np
 
 from ocp.case import Call, Expression, Name, evaluate, names, show
 from ocp.problem import Array, Problem
-
-_ON_NUMBERS = {
-    **{
-        "+": operator.add,
-        "-": operator.sub,
-        "*": operator.mul,
-        "/": np.divide,
-        "^": np.power,
-        "neg": np.negative,
-    },
-    **{"abs": np.abs, "min": np.minimum, "max": np.maximum, "atan": np.arctan},
-    **{name: getattr(np, name) for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh")},
-}
+from ocp.problem.operations import ON_ARRAYS
 
 
 def undefined_term(problem: Problem, x: Array, u: Array, t: float, at_end: bool = False) -> str | None:
@@ -31,10 +17,10 @@ def undefined_term(problem: Problem, x: Array, u: Array, t: float, at_end: bool 
     ]
     values = dict(zip(symbols, np.concatenate([x, u, problem.p]), strict=False)) | {"t": np.float64(t)}
     for name, expression in case.definitions.items():
-        values[name] = evaluate(expression, values, _ON_NUMBERS)
+        values[name] = evaluate(expression, values, ON_ARRAYS)
 
     def finite(expression: Expression) -> bool:
-        return bool(np.isfinite(evaluate(expression, values, _ON_NUMBERS)))
+        return bool(np.isfinite(evaluate(expression, values, ON_ARRAYS)))
 
     equations = [(f"the rate of {state.name}", state.rate) for state in case.states]
     equations += [("the running cost", case.running), *[("the terminal cost", case.terminal)] * at_end]
@@ -55,7 +41,7 @@ def undefined_term(problem: Problem, x: Array, u: Array, t: float, at_end: bool 
                 break
             term = inner
         where = ", ".join(f"{name} = {values[name]:.6g}" for name in sorted(names(term) - {"t"}))
-        value = evaluate(term, values, _ON_NUMBERS)
+        value = evaluate(term, values, ON_ARRAYS)
         return f"In {place}, {show(term)} is {value} at t = {t:.4g}" + (f", where {where}." if where else ".")
     return None
 

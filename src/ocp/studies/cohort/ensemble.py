@@ -13,21 +13,9 @@ import numpy as np
 
 from ocp.case import Case, evaluate
 from ocp.problem import Array, Problem, integrate
+from ocp.problem.operations import ON_ARRAYS
 from ocp.studies.cohort.patients import Patients
 from ocp.studies.simulate import Course
-
-ON_ARRAYS: Mapping[str, Callable[..., Any]] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "^": np.power,
-    "neg": np.negative,
-    "min": np.minimum,
-    "max": np.maximum,
-    "atan": np.arctan,
-    **{name: getattr(np, name) for name in ("abs", "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh")},
-}
 
 # The tableau of RK5(4)7M (Dormand and Prince 1980). Its last stage is at the step's result.
 _STAGES = [

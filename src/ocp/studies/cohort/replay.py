@@ -7,7 +7,8 @@ import numpy as np
 
 from ocp.case import Call, Case, Constraint, Name, evaluate, show
 from ocp.problem import Array, Problem, Progress, Schedule
-from ocp.studies.cohort.ensemble import ON_ARRAYS, flows, parameters, scope
+from ocp.problem.operations import ON_ARRAYS
+from ocp.studies.cohort.ensemble import flows, parameters, scope
 from ocp.studies.cohort.patients import Patients
 from ocp.studies.simulate import Course, tolerance
 
