@@ -43,10 +43,11 @@ def solve(case: str | Path | Mapping[str, Any] | Case, *, warm_start: Solution |
     from pathlib import Path
 
     from ocp import pipeline
-    from ocp.case import load
+    from ocp.case import load, require_solvable
     from ocp.output.run import read_start
 
     loaded = load(case)
+    require_solvable(loaded)
     if isinstance(warm_start, str | Path):
         return pipeline.solve(loaded, start=read_start(Path(warm_start), loaded))
     return pipeline.solve(loaded, start=warm_start)

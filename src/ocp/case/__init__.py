@@ -1,19 +1,23 @@
 """Text to a validated, frozen Case."""
 
-from ocp.case.case import Case, Constraint, Control, Dosing, SolverSettings, State, SwarmSettings, Values
+from ocp.case.case import Case, Constraint, Control, Dosing, Event, SolverSettings, State, SwarmSettings, Values
 from ocp.case.errors import InputError
 from ocp.case.evaluation import rate_parameters, values
 from ocp.case.loading import dependencies, dump, load
 from ocp.case.printer import show
+from ocp.case.solvable import require_solvable
 from ocp.case.sources import examples
+from ocp.case.timing import Calendar, Timing
 from ocp.case.tree import Call, Expression, Name, Number, evaluate, names
 
 __all__ = [
+    "Calendar",
     "Call",
     "Case",
     "Constraint",
     "Control",
     "Dosing",
+    "Event",
     "Expression",
     "InputError",
     "Name",
@@ -21,6 +25,7 @@ __all__ = [
     "SolverSettings",
     "State",
     "SwarmSettings",
+    "Timing",
     "Values",
     "dependencies",
     "dump",
@@ -29,6 +34,7 @@ __all__ = [
     "load",
     "names",
     "rate_parameters",
+    "require_solvable",
     "show",
     "values",
 ]

@@ -5,16 +5,16 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Any, Literal
 
 from ocp.case import limits
-from ocp.case.case import Case, Constraint, Control, Dosing, SolverSettings, State, SwarmSettings
+from ocp.case.case import Case, Constraint, Control, Dosing, Event, SolverSettings, State, SwarmSettings
 from ocp.case.errors import InputError, Key, quote, suggest
 from ocp.case.parser import Relation
 from ocp.case.schema import Document, written_settings
 from ocp.case.scope import ANYTHING, FIXED, INSTANT, Scope
+from ocp.case.timing import Timing
 from ocp.case.tree import Call, Expression, Number, names
 
 _REQUIRED = {
     "model": "`model:` with its states and controls, or the path of a model file",
-    "objective": "`objective:` with a `running` or a `terminal` cost",
     "horizon": "`horizon: 10`, or `horizon: {min: 1, max: 30}` to optimise it",
 }
 _ORDER = (
@@ -27,13 +27,14 @@ _MIRRORED: dict[Relation, Relation] = {"==": "==", "<=": ">=", ">=": "<="}
 def build(document: Document, must_be_used: Iterable[Key], order: Collection[str] = ()) -> Case:
     """`must_be_used` are keys of names that would be a mistake if idle. Parameters keep to `order`."""
     _check_outline(document)
-    model, objective = document["model"], document["objective"]
+    model, objective = document["model"], document.get("objective", {})
     scope = Scope(_declared(document))
     given = model.get("parameters", {}) | document.get("weights", {}) | document.get("parameters", {})
     parameters = scope.define({name: given[name] for name in order if name in given} | given, FIXED)
     definitions = scope.define(model.get("definitions", {}), ANYTHING)
     states = tuple(_state(document, name, scope) for name in model["states"])
-    controls = tuple(Control(name, **_bounded(document, "controls", name, scope)) for name in model["controls"])
+    controls = tuple(Control(name, **_bounded(document, "controls", name, scope)) for name in model.get("controls", ()))
+    events = tuple(_event(each, ("model", "events", i), scope) for i, each in enumerate(model.get("events", ())))
     running = scope.expression(objective.get("running", 0), ("objective", "running"), ANYTHING)
     terminal = scope.expression(objective.get("terminal", 0), ("objective", "terminal"), INSTANT)
     horizon = _horizon(document["horizon"], scope)
@@ -67,6 +68,7 @@ def build(document: Document, must_be_used: Iterable[Key], order: Collection[str
         qpso=qpso,
         solver=solver,
         document={key: whole[key] for key in _ORDER if whole.get(key)},
+        events=events,
     )
 
 
@@ -74,15 +76,15 @@ def _check_outline(document: Document) -> None:
     for key, example in _REQUIRED.items():
         if not document.get(key):
             raise InputError(f"this is required. Add {example}.", (key,))
-    if not document["objective"].keys() & {"running", "terminal"}:
+    if document.get("objective") and not document["objective"].keys() & {"running", "terminal"}:
         raise InputError("give a `running` cost, a `terminal` cost, or both.", ("objective",))
     model = document["model"]
-    for key, limit in (("states", limits.STATES), ("controls", limits.CONTROLS)):
-        if not 1 <= (count := len(model.get(key, ()))) <= limit:
-            raise InputError(f"a model needs from 1 to {limit:,} {key}, and this has {count:,}.", ("model", key))
+    for key, least, limit in (("states", 1, limits.STATES), ("controls", 0, limits.CONTROLS)):
+        if not least <= (count := len(model.get(key, ()))) <= limit:
+            raise InputError(f"a model needs from {least} to {limit:,} {key}, and this has {count:,}.", ("model", key))
     for section, kind, known in (
         ("initial", "state", model["states"]),
-        ("bounds", "control or a state", model["controls"] | model["states"]),
+        ("bounds", "control or a state", model.get("controls", {}) | model["states"]),
     ):
         for name in document.get(section, ()):
             if name not in known:
@@ -124,6 +126,37 @@ def _state(document: Document, name: str, scope: Scope) -> State:
         raise InputError("a state needs an `initial` value.", key)
     rate = scope.expression(given["rate"], (*key, "rate"), ANYTHING)
     return State(name, rate, initial, **_bounded(document, "states", name, scope))
+
+
+def _event(given: Document, key: Key, scope: Scope) -> Event:
+    timing = _timing(given, key, scope)
+    if not given.get("sets"):
+        raise InputError("an event must set a state. Add `sets`, as in `sets: {x: x + 5}`.", (*key, "sets"))
+    states = [name for name, kind in scope.kinds.items() if kind == "state"]
+    sets = []
+    for name, source in given["sets"].items():
+        place = (*key, "sets", name)
+        if name not in states:
+            what = {None: "not a state", "time": "the time"}.get(kind := scope.kinds.get(name), f"a {kind}")
+            raise InputError(f"an event sets only states, and {quote(name)} is {what}. {suggest(name, states)}", place)
+        sets.append((name, scope.expression(source, place, INSTANT)))
+    return Event(tuple(sets), timing)
+
+
+def _timing(given: Document, key: Key, scope: Scope) -> Timing:
+    if "at" in given:
+        for other in ("every", "first", "count"):
+            if other in given:
+                cause = f"`at` lists the times itself, so it cannot go with `{other}`. Remove one of them."
+                raise InputError(cause, (*key, other))
+        if not given["at"]:
+            raise InputError("there is no time. Give one, or a list such as `[0, 24]`.", (*key, "at"))
+        return Timing(tuple(scope.expression(time, (*key, "at", i), FIXED) for i, time in enumerate(given["at"])))
+    if "every" not in given:
+        raise InputError("nothing says when this happens. Add `at: 24`, or `every: 24` for a cycle.", key)
+    every = scope.expression(given["every"], (*key, "every"), FIXED)
+    first = scope.expression(given["first"], (*key, "first"), FIXED) if "first" in given else None
+    return Timing((), every, first, given.get("count"))
 
 
 def _horizon(given: Document, scope: Scope) -> tuple[Expression, Expression]:

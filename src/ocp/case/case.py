@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from ocp.case.timing import Calendar, Timing
 from ocp.case.tree import Expression
 
 
@@ -37,6 +38,14 @@ class Constraint:
     right: Expression
     text: str  # as the user wrote it
     time: Expression | None = None  # for `at`
+
+
+@dataclass(frozen=True)
+class Event:
+    """A change of states that nobody chooses. Every right side uses the values just before."""
+
+    sets: tuple[tuple[str, Expression], ...]  # a state, and its new value
+    timing: Timing
 
 
 @dataclass(frozen=True)
@@ -88,6 +97,12 @@ class Case:
     solver: SolverSettings
     # The whole case as plain data, after `extends`, the model and overrides: what case.yaml holds.
     document: Mapping[str, Any] = field(compare=False, repr=False)
+    events: tuple[Event, ...] = ()
+
+    @property
+    def has_objective(self) -> bool:
+        """An objective written as 0 is one: it asks for any schedule that meets the constraints."""
+        return "objective" in self.document
 
 
 @dataclass(frozen=True)
@@ -103,3 +118,4 @@ class Values:
     horizon: tuple[float, float]
     times: tuple[float, ...]  # of the `at` constraints, in their order
     period: float | None  # dosing.every
+    events: tuple[Calendar, ...] = ()  # one for each event

@@ -3,11 +3,13 @@
 import math
 import operator
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 
 from ocp.case import limits
 from ocp.case.case import Case, Control, State, Values
 from ocp.case.errors import InputError, Key, quote, suggest
 from ocp.case.printer import show
+from ocp.case.timing import ROUNDING, Calendar, Timing
 from ocp.case.tree import Expression, Number, evaluate, names
 
 ARITHMETIC: Mapping[str, Callable[..., float]] = {
@@ -34,7 +36,7 @@ def values(case: Case, changes: Mapping[str, float] | None = None) -> Values:
         if not math.isfinite(known[name]):
             raise _not_finite(expression, known, _parameter_key(case, name))
     state_min, state_max = zip(*[_bounds(case, state, known) for state in case.states], strict=True)
-    control_min, control_max = zip(*[_bounds(case, control, known) for control in case.controls], strict=True)
+    control_bounds = [_bounds(case, control, known) for control in case.controls]
     initial = tuple(
         _initial(case, state, known, changed, low, high)
         for state, low, high in zip(case.states, state_min, state_max, strict=True)
@@ -46,17 +48,20 @@ def values(case: Case, changes: Mapping[str, float] | None = None) -> Values:
         initial=initial,
         state_min=state_min,
         state_max=state_max,
-        control_min=control_min,
-        control_max=control_max,
+        control_min=tuple(low for low, _ in control_bounds),
+        control_max=tuple(high for _, high in control_bounds),
         horizon=horizon,
         times=_times(case, known, horizon[0]),
         period=_period(case, known, horizon[1]),
+        events=_calendars(case, known, horizon[1]),
     )
 
 
 def rate_parameters(case: Case) -> tuple[str, ...]:
-    """The parameters that the rates use, through definitions and derived parameters too."""
+    """The parameters that the rates and the events use, through definitions and derived parameters too."""
     used = set().union(*(names(state.rate) for state in case.states))
+    for event in case.events:
+        used.update(*(names(value) for _, value in event.sets), *map(names, event.timing.expressions))
     for name, expression in reversed([*case.parameters.items(), *case.definitions.items()]):
         if name in used:
             used |= names(expression)
@@ -163,14 +168,55 @@ def _check_targets(case: Case, known: Mapping[str, float]) -> None:
                 raise _not_finite(side, known, ("constraints", constraint.kind))
 
 
+def _calendars(case: Case, known: Mapping[str, float], longest: float) -> tuple[Calendar, ...]:
+    calendars, total = [], 0
+    for index, event in enumerate(case.events):
+        key: Key = ("model", "events", index)
+        for name, value in event.sets:
+            if names(value) <= known.keys() and not math.isfinite(_value(value, known)):
+                raise _not_finite(value, known, (*key, "sets", name))
+        calendars.append(calendar := _calendar(event.timing, known, key))
+        try:
+            total += len(calendar.times(longest))
+        except InputError as error:
+            raise InputError(error.cause, (*key, "every")) from None
+        if total > limits.EVENT_TIMES:
+            cause = f"the events so far come {total:,} times, and the limit is {limits.EVENT_TIMES:,} in all."
+            raise InputError(f"{cause} Give fewer, or shorten the horizon.", key)
+    return tuple(calendars)
+
+
+def _calendar(timing: Timing, known: Mapping[str, float], key: Key) -> Calendar:
+    def finite(expression: Expression, key: Key) -> float:
+        if not math.isfinite(value := _value(expression, known)):
+            raise _not_finite(expression, known, key)
+        return value
+
+    def time(expression: Expression, key: Key) -> float:
+        if (value := finite(expression, key)) < 0:
+            raise InputError(f"the time {value:.12g} is before the start. Give 0 or later.", key)
+        return value + 0.0  # never -0.0
+
+    if timing.every is None:
+        at = sorted(time(each, (*key, "at", i)) for i, each in enumerate(timing.at))
+        for earlier, later in pairwise(at):
+            if later <= earlier * (1 + ROUNDING):
+                raise InputError(f"the time {earlier:.12g} is given twice. Keep one.", (*key, "at"))
+        return Calendar(tuple(at))
+    if (every := finite(timing.every, (*key, "every"))) <= 0:
+        raise InputError(
+            f"a cycle's length must be above 0, not {every:.12g}. For one time, use `at`.", (*key, "every")
+        )
+    return Calendar((), every, 0.0 if timing.first is None else time(timing.first, (*key, "first")), timing.count)
+
+
 def _times(case: Case, known: Mapping[str, float], shortest: float) -> tuple[float, ...]:
     times = []
     for constraint in case.constraints:
         if constraint.time is None:
             continue
         time = _value(constraint.time, known)
-        # 3*0.1 is a rounding error above 0.3.
-        if not 0 < time <= shortest * (1 + 1e-14):
+        if not 0 < time <= shortest * (1 + ROUNDING):
             raise InputError(
                 f"the time {time:.12g} must be above 0 and no later than the shortest horizon, "
                 f"{shortest:.12g}. Change it, or set `horizon.min`.",
@@ -184,7 +230,7 @@ def _period(case: Case, known: Mapping[str, float], longest: float) -> float | N
     if case.dosing is None or case.dosing.every is None:
         return None
     period, key = _value(case.dosing.every, known), ("dosing", "every")
-    if not 0 < period <= longest * (1 + 1e-14):
+    if not 0 < period <= longest * (1 + ROUNDING):
         raise InputError(f"a period must be above 0 and within the horizon, {longest:.12g}, not {period:.12g}.", key)
     if longest / period > limits.PERIODS:
         raise InputError(f"this gives {longest / period:.6g} periods; the limit is {limits.PERIODS:,}.", key)

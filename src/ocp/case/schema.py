@@ -61,6 +61,15 @@ def _listed(value: Any) -> list[Any]:
     return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
 
 
+def _at_most(limit: int, what: str) -> forms.Reader:
+    def read(value: Any) -> list[Any]:
+        if len(listed := _listed(value)) > limit:
+            raise InputError(f"there are {len(listed):,} {what}, and the limit is {limit:,}. Use `every` for a cycle.")
+        return listed
+
+    return read
+
+
 def _dosing(value: Any) -> Any:
     # An empty entry makes `off` replace what the case extends, where an empty section would keep it.
     return {"blocks": "off"} if forms.is_off(value) else value
@@ -116,6 +125,21 @@ _STATE = section(
     **_LIMITS,
     **_CAPTIONS,
 )
+_TIME_LIST = core.list_schema(QUANTITY)
+_TIMING = {
+    "at": entry(
+        form(_at_most(limits.EVENT_TIMES, "times"), _TIME_LIST, either(NUMBER_OR_TEXT, _TIME_LIST)),
+        "A time, or a list of times.",
+    ),
+    "every": entry(QUANTITY, "The length of a cycle, in place of at."),
+    "first": entry(QUANTITY, "When the first cycle starts.", default=0),
+    "count": entry(
+        forms.whole(1, limits.EVENT_TIMES), "The number of cycles. Default: all that start before the horizon ends."
+    ),
+}
+_EVENTS = core.list_schema(
+    section(**_TIMING, sets=entry(named(QUANTITY), "New values of states, from the values just before."))
+)
 _MODEL = section(
     name=entry(TEXT, "A name for the model, for its readers."),
     description=entry(TEXT, "What the model is and where it comes from, for its readers."),
@@ -124,6 +148,10 @@ _MODEL = section(
     controls=entry(named(section(**_LIMITS, **_CAPTIONS)), "The controls, by name."),
     parameters=entry(named(QUANTITY), "Named numbers, or expressions of other parameters."),
     definitions=entry(named(QUANTITY), "Named expressions of states, controls, parameters and t."),
+    events=entry(
+        form(_at_most(limits.EVENTS, "events"), _EVENTS, core.nullable_schema(_EVENTS)),
+        "Changes of states at given times, which nobody chooses.",
+    ),
 )
 _OBJECTIVE = section(
     running=entry(QUANTITY, "The cost that is integrated over the horizon."),

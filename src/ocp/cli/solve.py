@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ocp.case import require_solvable
 from ocp.cli import options
 from ocp.cli.console import ExitCode, tell
 from ocp.cli.delivery import Delivery
@@ -44,6 +45,7 @@ def solve(
       ocp solve caseA --set B=0.5 --set u.max=2 --no-figures --json
     """
     case = options.load_case(source, assignments, {"solver.accuracy": accuracy, "qpso.seed": seed})
+    require_solvable(case)
 
     from ocp import pipeline
     from ocp.output.run import read_start, write_run

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ocp.case import Case, Constraint, Control, Name, Number, State, Values, show, values
+from ocp.case import Calendar, Case, Constraint, Control, Event, Name, Number, State, Values, show, values
 from ocp.output.text import aligned, number, one_line, with_unit
 
 
@@ -19,7 +19,7 @@ def statement(case: Case) -> list[Section]:
     controls = zip(case.controls, numbers.control_min, numbers.control_max, strict=True)
     parameters = zip(case.parameters.items(), numbers.parameters, strict=True)
     sections = [
-        Section("Maximise" if case.maximize else "Minimise", [(_objective(case),)]),
+        Section("Maximise" if case.maximize else "Minimise", [(_objective(case),)] if case.has_objective else []),
         Section("Horizon", _horizon(case, numbers)),
         Section(
             "States",
@@ -30,6 +30,7 @@ def statement(case: Case) -> list[Section]:
         ),
         Section("Rates", [(f"d{state.name}/dt = {show(state.rate)}",) for state in case.states]),
         Section("Definitions", [(f"{name} = {show(value)}",) for name, value in case.definitions.items()]),
+        Section("Events", [_event(*pair, numbers) for pair in zip(case.events, numbers.events, strict=True)]),
         Section(
             "Controls",
             [(_range(control.name, low, high), _label(control)) for control, low, high in controls],
@@ -81,6 +82,17 @@ def _range(name: str, low: float, high: float) -> str:
 
 def _label(variable: State | Control) -> str:
     return with_unit(variable.label, variable.unit).strip()
+
+
+def _event(event: Event, calendar: Calendar, numbers: Values) -> tuple[str, ...]:
+    sets = ", ".join(f"{name} becomes {show(value)}" for name, value in event.sets)
+    count = len(calendar.times(numbers.horizon[1]))
+    if calendar.every is None:
+        when, asked = "at t = " + ", ".join(map(number, calendar.at)), len(calendar.at)
+    else:
+        asked = calendar.count or count
+        when = f"every {number(calendar.every)} from t = {number(calendar.first)}, {asked:,} time{'s' * (asked != 1)}"
+    return sets, when + f" ({asked - count:,} after the horizon)" * (asked > count)
 
 
 def _constraint(constraint: Constraint) -> tuple[str, ...]:

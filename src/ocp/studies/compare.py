@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ocp.case import Case, InputError, dump, load
+from ocp.case import Case, InputError, dump, load, require_solvable
 from ocp.studies.outcome import Row
 from ocp.studies.plan import Plan, Point
 
@@ -29,6 +29,8 @@ class Comparison(Plan):
             self.cases.append(case)
         if len(self.cases) < 2:
             raise InputError(_TOO_FEW)
+        for each in self.cases:
+            require_solvable(each)
         super().__init__(case, len(self.cases), {"cases": [dump(each) for each in self.cases]})
         self.baseline = max(index for index, each in enumerate(self.cases) if each == case)
         self.states = tuple(dict.fromkeys(state.name for each in self.cases for state in each.states))

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from ocp.case import Case, InputError, load, rate_parameters
+from ocp.case import Case, InputError, load, rate_parameters, require_solvable
 from ocp.case.errors import quote, suggest
 from ocp.case.options import percent
 from ocp.case.spelling import canonical
@@ -46,6 +46,7 @@ class Sensitivity(Plan):
     needs_nominal = True
 
     def __init__(self, case: Case, pct: float | str = 20, params: str | Iterable[str] | None = None) -> None:
+        require_solvable(case)
         self.pct = percent(str(pct), "--pct")
         self.nominal = chosen(case, params, rate_parameters(case))
         self.params = list(self.nominal)

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ocp.case import Case, InputError, names, rate_parameters
+from ocp.case import Case, InputError, names, rate_parameters, require_solvable
 from ocp.case.errors import quote
 from ocp.case.options import percent
 from ocp.studies.plan import Plan, Point
@@ -32,6 +32,7 @@ class Sobol(Plan):
     def __init__(
         self, case: Case, pct: float | str = 20, params: str | Iterable[str] | None = None, samples: int | None = None
     ) -> None:
+        require_solvable(case)
         self.pct = percent(str(pct), "--pct")
         self.samples = SAMPLES if samples is None else samples
         if not isinstance(self.samples, int) or self.samples < _FEWEST_SAMPLES or self.samples.bit_count() != 1:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from ocp.case import Case, InputError
+from ocp.case import Case, InputError, require_solvable
 from ocp.case.errors import quote
 from ocp.case.options import number_list
 from ocp.case.spelling import canonical, plain_number
@@ -19,6 +19,7 @@ class Sweep(Plan):
 
     def __init__(self, case: Case, vary: Mapping[str, Any] | None = None, umax: Any = None) -> None:
         """Values are lists, or text as on the command line. `umax` is the upper bound of every control."""
+        require_solvable(case)
         given = {
             canonical(str(address)): _values(listed, f"--vary {address}") for address, listed in (vary or {}).items()
         }

@@ -9,6 +9,9 @@ def personal_names(case: Case, varied: Collection[str]) -> frozenset[str]:
     """The parameters, definitions and states that the varied addresses reach."""
     sources = {name: [expression] for name, expression in {**case.parameters, **case.definitions}.items()}
     sources |= {state.name: [state.rate, state.initial, state.min, state.max] for state in case.states}
+    for event in case.events:
+        for name, value in event.sets:
+            sources[name].append(value)
     needs = {name: set().union(*(uses(case, e, varied) for e in expressions)) for name, expressions in sources.items()}
     found = {address.removesuffix(".initial") for address in varied}
     while reached := {name for name, needed in needs.items() if name not in found and needed & found}:

@@ -5,7 +5,7 @@ from numbers import Integral
 
 import numpy as np
 
-from ocp.case import Case, InputError, limits, load
+from ocp.case import Case, InputError, limits, load, require_solvable
 from ocp.case.errors import quote
 from ocp.solution import Solution
 from ocp.studies.cohort.patients import Patients, Spread, read_patients, read_spread, sample_patients
@@ -34,8 +34,10 @@ class CohortPlan(Plan):
         refined: bool = False,
     ) -> None:
         """The settings hold the tables themselves, so a resumed cohort needs none of the user's files."""
+        if solves := schedule is None or personal or robust:
+            require_solvable(case)
         # An unrefined schedule misses its constraints even for the nominal patient, which would hide all else.
-        if case.solver.accuracy is None and (schedule is None or personal or robust):
+        if case.solver.accuracy is None and solves:
             case, refined = load(case, {"solver.accuracy": DEFAULT_ACCURACY}), True
         self.personal, self.robust, self.refined = personal, robust, refined
         self.spread: dict[str, float] | None = None
