@@ -22,7 +22,7 @@ import openpyxl
 
 from ocp.case import InputError, dump, examples, load, options, show
 from ocp.case.parser import parse
-from ocp.case.tables import read_table
+from ocp.tables import read_table
 
 PIECES = [
     *"{}[](),:;-+*/^=<>#&!|'\"%@`?~.\\ \t\n\r\x00\x1b\x85\xa0\u2028\ufeff−×²µ∞≤٣",

@@ -16,7 +16,7 @@ import jinja2
 
 import ocp
 from ocp.case import rate_parameters, values
-from ocp.output.studies.tabular import Tabular, write_tabular
+from ocp.output.tabular import Tabular, write_tabular
 from ocp.output.text import number
 
 RUNS = {

@@ -10,6 +10,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from ocp.version import __version__
+
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping
     from pathlib import Path
@@ -17,10 +19,9 @@ if TYPE_CHECKING:
     from ocp.case import Case, InputError, load
     from ocp.solution import Solution
     from ocp.studies.cohort.result import Cohort
-    from ocp.studies.simulate import Simulation
-    from ocp.studies.study import Study
+    from ocp.studies.engine.study import Study
+    from ocp.studies.simulate.simulation import Simulation
 
-__version__ = "0.1.0"
 __all__ = [
     "InputError",
     "__version__",
@@ -44,7 +45,7 @@ def solve(case: str | Path | Mapping[str, Any] | Case, *, warm_start: Solution |
 
     from ocp import pipeline
     from ocp.case import load, require_solvable
-    from ocp.output.run import read_start
+    from ocp.output.warm_start import read_start
 
     loaded = load(case)
     require_solvable(loaded)
@@ -64,8 +65,8 @@ def sweep(
 ) -> Study:
     """Solve a case over the grid of `vary`, as in {"xi": [0.5, 0.6]}, and write nothing."""
     from ocp.case import load
-    from ocp.studies.engine import Execution, run
-    from ocp.studies.sweep import Sweep
+    from ocp.studies.engine.executor import Execution, run
+    from ocp.studies.sweep.plan import Sweep
 
     return run(Sweep(load(case), vary, umax), Execution(workers, scheduler, start))
 
@@ -83,8 +84,8 @@ def sensitivity(
 ) -> Study:
     """Solve a case again with its parameters changed by up to `pct` per cent, and write nothing."""
     from ocp.case import load
-    from ocp.studies.engine import Execution, run
-    from ocp.studies.sensitivity import plan_sensitivity
+    from ocp.studies.engine.executor import Execution, run
+    from ocp.studies.kinds import plan_sensitivity
 
     return run(plan_sensitivity(load(case), pct, params, method, samples), Execution(workers, scheduler, start))
 
@@ -98,8 +99,8 @@ def compare(
     start: str | None = None,
 ) -> Study:
     """Solve several cases, to set against the baseline, by default the last. Writes nothing."""
-    from ocp.studies.compare import plan_comparison
-    from ocp.studies.engine import Execution, run
+    from ocp.studies.compare.plan import plan_comparison
+    from ocp.studies.engine.executor import Execution, run
 
     return run(plan_comparison(cases, baseline), Execution(workers, scheduler, start))
 
@@ -109,11 +110,11 @@ def simulate(
 ) -> Simulation:
     """Play a schedule through the model: a file, a run folder, a mapping of columns or a result. Writes nothing."""
     from ocp.case import load
-    from ocp.studies import simulate
-    from ocp.studies.schedule import read_schedule
+    from ocp.studies.simulate.schedule import read_schedule
+    from ocp.studies.simulate.simulation import simulate
 
     loaded = load(case)
-    return simulate.simulate(loaded, read_schedule(schedule, loaded))
+    return simulate(loaded, read_schedule(schedule, loaded))
 
 
 def cohort(
@@ -132,8 +133,8 @@ def cohort(
     """Play a schedule on the `patients`, or on some drawn from a `spread` in per cent. Writes nothing."""
     from ocp.case import load
     from ocp.studies.cohort.plan import CohortPlan
-    from ocp.studies.cohort.trial import add_personal, try_schedule
-    from ocp.studies.engine import Execution
+    from ocp.studies.cohort.run import add_personal, try_schedule
+    from ocp.studies.engine.executor import Execution
 
     execution = Execution(workers, scheduler, start)
     plan = CohortPlan(load(case), patients, spread, size, schedule, personal, robust)
@@ -149,35 +150,16 @@ def save(
     from ocp.case import InputError
     from ocp.output.files import FigureFormat
     from ocp.output.folder import create_folder
-    from ocp.output.run import write_run
-    from ocp.studies.cohort.result import Cohort
-    from ocp.studies.simulate import Simulation
-    from ocp.studies.study import Study
+    from ocp.output.writer import draw, write_numbers
+    from ocp.studies.views import view_of
 
     if format not in list(FigureFormat):
         raise InputError(f"figures cannot be written as {format!r}. Use png, pdf or svg.")
+    view = view_of(result)
     folder = create_folder(out, result.case)
-    faults = []
-    if isinstance(result, Study):
-        from ocp.output.studies import save_study
-
-        faults = save_study(folder, result, figures, format)
-    elif isinstance(result, Cohort):
-        from ocp.output.studies.cohort import save_cohort
-
-        faults = save_cohort(folder, result, figures, format)
-    elif isinstance(result, Simulation):
-        from ocp.output.studies.simulate import report_simulation, write_simulation
-
-        write_simulation(folder, result)
-        faults = report_simulation(folder, format, result) if figures else []
-    else:
-        write_run(folder, result)
-        if figures:
-            from ocp.output.report import report_solution
-
-            faults = report_solution(folder, format, result)
-    for fault in faults:
+    view.write_checkpoint(folder, figures, format)
+    write_numbers(folder, view)
+    for fault in draw(folder, view, format) if figures else ():
         warnings.warn(fault, stacklevel=2)
     return folder
 

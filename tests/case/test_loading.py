@@ -258,7 +258,7 @@ def test_errors_pickle():
 
 def test_importing_is_cheap_and_reading_changes_no_global_state():
     script = """
-import sys, ocp.case, ocp.case.options, ocp.case.tables
+import sys, ocp.case, ocp.case.options, ocp.tables
 assert not {"yaml", "pydantic", "pydantic_core", "openpyxl", "numpy"} & sys.modules.keys()
 import csv, warnings, yaml
 def state():

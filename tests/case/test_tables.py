@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ocp.case import limits
-from ocp.case.tables import read_table
+from ocp.tables import read_table
 
 KNOWN = ("patient", "b", "x.initial")
 ROWS = [["patient", "b", "x.initial"], ["José", 0.5, 650], [2, 1.234, 1200.5]]

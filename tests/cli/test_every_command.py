@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from ocp.output.studies.ledger import locked
+from ocp.output.lock import locked
 
 ONE = ("--workers", 1)
 COMMANDS = {

@@ -118,7 +118,7 @@ def test_the_result_is_shown_and_saved_before_drawing_starts(cli, small_case, mo
         assert "0.25" in sys.stdout.getvalue()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("ocp.output.report.report_solution", interrupt)
+    monkeypatch.setattr("ocp.output.report.write_report", interrupt)
     outcome = cli("solve", small_case)
     assert outcome.code == 130
     assert "Saved in" in outcome.out

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import ocp
-from ocp.studies.cohort import trial
+from ocp.studies.cohort import run
 from ocp.studies.cohort.patients import read_patients
 
 ROOT = Path(__file__).parents[2]
@@ -127,7 +127,7 @@ def test_a_cohort_interrupted_in_the_replay_resumes_without_its_files(cli, cohor
     files = ("--patients", write("p.csv", "k\n0.5\n2\n"), "--schedule", write("s.csv", STEADY), "--no-figures")
     whole = cohort(*files)
     with monkeypatch.context() as patch:
-        patch.setattr(trial, "replay", interrupt)
+        patch.setattr(run, "replay", interrupt)
         broken = cohort(*files)
     assert (broken.code, broken.summary["status"], broken.summary["success"]) == (130, "interrupted", None)
     for name in ("p.csv", "s.csv", "c.yaml"):

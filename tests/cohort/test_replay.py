@@ -47,7 +47,7 @@ def test_a_cohort_row_is_that_patients_simulation(decay, monkeypatch):
     decay["constraints"] |= {"path": ["x*(1 + u/9) <= cap"], "integral": ["x >= 1.4"], "at": {1.1: ["x - 0.55 <= 0"]}}
     schedule = {"t": [0.3, 1, 1, 2], "u": [0, 2, 1, 0]}
     cohort = ocp.cohort(decay, spread={"k": 30, "g": 90}, size=300, schedule=schedule)
-    played = cohort._played
+    played = cohort.played
     assert (played.holds.any(axis=0) != played.holds.all(axis=0))[:4].all()  # each is met by some
     for index, row in list(enumerate(cohort))[::20]:
         own = ocp.simulate(ocp.load(decay, {"k": row["k"], "g": row["g"]}), schedule)

@@ -22,7 +22,7 @@ def test_the_weakest_responder_decides(decay):
     weakest = min(row["k"] for row in cohort)
     assert cohort.objective == pytest.approx(2 * (0.6 / weakest) ** 2, rel=1e-6)
     assert (cohort.success.share, cohort.success.interval) == (1, None)
-    fresh = cohort._plan.fresh.given["k"]
+    fresh = cohort.plan.fresh.given["k"]
     assert not set(fresh) & {row["k"] for row in cohort}
     assert cohort.fresh.met == (1.2 * fresh / weakest >= 1.2 - 1e-4).sum() < cohort.fresh.patients
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ocp
-from ocp.studies.schedule import read_schedule
+from ocp.studies.simulate.schedule import read_schedule
 
 
 @pytest.mark.parametrize(("every", "objective"), [(1, 8.303527), (0.5, 8.252038)])

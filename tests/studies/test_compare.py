@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ocp
-from ocp.output.studies.tabular import Tabular, latex, markdown
+from ocp.output.tabular import Tabular, latex, markdown
 
 ODD = r"=1+1 <b>|$x_2$ 5% & \input{y} [red]"
 

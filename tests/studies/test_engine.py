@@ -16,11 +16,10 @@ import pytest
 
 import ocp
 from ocp import pipeline
-from ocp.output.studies.ledger import open_ledger
-from ocp.studies import engine, leg
-from ocp.studies.continuation import waypoints
-from ocp.studies.pool import WorkerDiedError
-from ocp.studies.sweep import Sweep
+from ocp.output.lock import locked
+from ocp.studies.engine import chunk, executor
+from ocp.studies.engine.continuation import waypoints
+from ocp.studies.engine.pool import WorkerDiedError
 
 GRID = ("sweep", "caseA", "--vary", "A=0.5:2:7", "--vary", "xi=0.4:0.7:10", "--set", "solver.intervals=30")
 QUICKLY = ("--set", "qpso.iterations=10", "--no-figures")
@@ -194,12 +193,12 @@ def test_a_point_that_kills_every_worker_is_a_row(small_case, monkeypatch):
             return future
 
         def result(self, future):
-            answer = leg.work(future.result())
+            answer = chunk.work(future.result())
             if 4 in dict(pickle.loads(answer)[0]):
                 raise WorkerDiedError("exit code -11")
             return answer
 
-    monkeypatch.setattr(engine, "_open_pool", lambda *_: (Fragile(), False))
+    monkeypatch.setattr(executor, "_open_pool", lambda *_: (Fragile(), False))
     study = ocp.sweep(small_case, {"k": "1:1.4:9"})
     assert [row["point"] for row in study if row["status"] != "verified"] == [4]
     assert "died on this point 3 times (exit code -11)" in study[4]["message"]
@@ -217,8 +216,8 @@ def test_a_torn_last_row_is_solved_again_and_no_other(cli, unfinished, solves):
     assert (unfinished / "figures" / "curves.svg").exists()
 
 
-def test_a_second_resume_is_turned_away(cli, unfinished, small_case):
-    with open_ledger(unfinished, Sweep(ocp.load(small_case), {"k": "1:1.4:5"})):
+def test_a_second_resume_is_turned_away(cli, unfinished):
+    with locked(unfinished):
         before = {path: path.read_bytes() for path in unfinished.glob("[!.]*")}
         outcome = cli("resume", unfinished)
         assert (outcome.code, {path: path.read_bytes() for path in unfinished.glob("[!.]*")}) == (2, before)

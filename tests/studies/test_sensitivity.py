@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ocp
-from ocp.studies.sobol import Sobol, indices
+from ocp.studies.sobol.plan import Sobol, indices
 
 IMPORTS = """
 import sys

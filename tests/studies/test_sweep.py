@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ocp
-from ocp.studies.sweep import Sweep
+from ocp.studies.sweep.plan import Sweep
 
 
 def read(path):

@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from ocp import __version__
 from ocp.case import InputError
 from ocp.cli import check, cohort, compare, examples, init, resume, runs, sensitivity, simulate, solve, sweep
 from ocp.cli.console import ExitCode, say, tell
+from ocp.cli.groups import with_groups_expanded
+from ocp.version import __version__
 
 # In the order of --help. These modules import the numerics inside their functions, to keep --help quick.
 COMMANDS = (
@@ -32,7 +33,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in COMMANDS:
-    app.command()(command)
+    app.command()(with_groups_expanded(command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -5,8 +5,6 @@ from typing import Annotated
 import typer
 
 from ocp.cli import options, study
-from ocp.cli.delivery import Delivery
-from ocp.output.files import FigureFormat
 
 
 def compare(
@@ -19,16 +17,8 @@ def compare(
     baseline: Annotated[
         str | None, typer.Option(metavar="CASE", help="What the changes are measured against. By default, the last.")
     ] = None,
-    accuracy: study.Accuracy = None,
-    assignments: options.Set = None,
-    workers: study.Workers = None,
-    scheduler: study.Scheduler = None,
-    start: study.Start = None,
-    out: options.Out = options.RUNS,
-    no_figures: options.NoFigures = False,
-    format: options.Format = FigureFormat.PNG,
-    quiet: options.Quiet = False,
-    json: options.Json = False,
+    *,
+    shared: study.StudyOptions,
 ) -> None:
     """Solve several cases, and set them side by side.
 
@@ -37,7 +27,7 @@ def compare(
       ocp compare caseA caseB caseC
       ocp compare caseA caseB --baseline caseA --set u.max=2
     """
-    from ocp.studies.compare import plan_comparison
+    from ocp.studies.compare.plan import plan_comparison
 
-    plan = plan_comparison(sources, baseline, options.overrides(assignments, {"solver.accuracy": accuracy}))
-    study.begin(plan, Delivery(out, no_figures, format, quiet, json), workers, scheduler, start)
+    plan = plan_comparison(sources, baseline, shared.overrides())
+    study.begin(plan, shared)

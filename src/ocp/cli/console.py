@@ -20,6 +20,12 @@ class ExitCode(IntEnum):
     BAD_INPUT = 2
     INTERRUPTED = 130
 
+    @classmethod
+    def of(cls, status: str) -> "ExitCode":
+        if status == "interrupted":
+            return cls.INTERRUPTED
+        return cls.DONE if status in ("verified", "approximate", "simulated") else cls.NOT_SOLVED
+
 
 def say(text: str, colour: str | None = None) -> None:
     """A result. It is never read as markup, and its control characters are spelt out."""

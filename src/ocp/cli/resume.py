@@ -1,25 +1,15 @@
 """`ocp resume`."""
 
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ocp.case import InputError, load
-from ocp.cli import cohort, options, study
-from ocp.cli.console import say
-from ocp.cli.delivery import Delivery
+from ocp.cli import options, study
+from ocp.cli.console import ExitCode, say
+from ocp.cli.reporter import Reporter
 from ocp.output.files import FigureFormat, json_text
-
-# The Plan of each command, by its name in ocp.studies.
-PLANS = {
-    "sweep": "sweep.Sweep",
-    "sensitivity": "sensitivity.Sensitivity",
-    "sobol": "sobol.Sobol",
-    "compare": "compare.Comparison",
-    "cohort": "cohort.plan.CohortPlan",
-}
 
 
 def resume(
@@ -41,16 +31,16 @@ def resume(
       ocp resume runs/2026-12-20T10-15-03_caseA --workers 4
     """
     from ocp.output.folder import read_summary
-    from ocp.output.studies.ledger import read_plan
-    from ocp.studies.engine import Execution
+    from ocp.studies.engine.executor import Execution
+    from ocp.studies.engine.folder import read_plan
+    from ocp.studies.kinds import KINDS
 
     record, summary = read_plan(folder), read_summary(folder)
     kept, case = record["options"], load(folder)
     try:
-        module, name = PLANS[record["kind"]].rsplit(".", 1)
-        plan = getattr(import_module(f"ocp.studies.{module}"), name)(case, **record["settings"])
+        plan = KINDS[record["kind"]]().plan(case, **record["settings"])
         no_figures = no_figures or (kept["no_figures"] and format is None)
-        delivery = Delivery(folder.parent, no_figures, format or FigureFormat(kept["format"]), quiet, json)
+        reporter = Reporter(folder.parent, no_figures, format or FigureFormat(kept["format"]), quiet, json)
         execution = Execution(workers, scheduler, kept["start"])
     except (KeyError, TypeError, ValueError):
         cause = "this ocp does not know such a study. Upgrade ocp, or run the study again."
@@ -60,6 +50,6 @@ def resume(
     if summary and summary.get("status") != "interrupted" and drawn:
         if json:
             say(json_text(summary).rstrip())
-        delivery.show(f"{folder} is finished already: {summary.get('status')}.")
-        raise typer.Exit(study.exit_code(str(summary.get("status"))))
-    (cohort.conduct if plan.kind == "cohort" else study.conduct)(plan, folder, delivery, execution)
+        reporter.show(f"{folder} is finished already: {summary.get('status')}.")
+        raise typer.Exit(ExitCode.of(str(summary.get("status"))))
+    study.finish(plan, folder, reporter, execution)

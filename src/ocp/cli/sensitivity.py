@@ -5,9 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ocp.cli import options, study
-from ocp.cli.delivery import Delivery
-from ocp.output.files import FigureFormat
+from ocp.cli import study
 
 
 class Method(StrEnum):
@@ -28,16 +26,8 @@ def sensitivity(
     samples: Annotated[
         int | None, typer.Option(metavar="N", help="For Sobol indices: a power of 2, by default 128.")
     ] = None,
-    accuracy: study.Accuracy = None,
-    assignments: options.Set = None,
-    workers: study.Workers = None,
-    scheduler: study.Scheduler = None,
-    start: study.Start = None,
-    out: options.Out = options.RUNS,
-    no_figures: options.NoFigures = False,
-    format: options.Format = FigureFormat.PNG,
-    quiet: options.Quiet = False,
-    json: options.Json = False,
+    *,
+    shared: study.StudyOptions,
 ) -> None:
     """Solve a case again under changed parameters, to see which matter.
 
@@ -47,8 +37,8 @@ def sensitivity(
       ocp sensitivity caseB --pct 10 --params xi,b,x.initial
       ocp sensitivity --method sobol --params xi,b,alpha --samples 64
     """
-    from ocp.studies.sensitivity import plan_sensitivity
+    from ocp.studies.kinds import plan_sensitivity
 
-    case = options.load_case(source, assignments, {"solver.accuracy": accuracy})
+    case = shared.load_case(source)
     plan = plan_sensitivity(case, pct, ",".join(params) if params else None, method, samples)
-    study.begin(plan, Delivery(out, no_figures, format, quiet, json), workers, scheduler, start)
+    study.begin(plan, shared)

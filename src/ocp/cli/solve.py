@@ -1,21 +1,13 @@
 """`ocp solve`."""
 
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ocp.case import require_solvable
 from ocp.cli import options
-from ocp.cli.console import ExitCode, tell
-from ocp.cli.delivery import Delivery
-from ocp.output.files import FigureFormat
-
-if TYPE_CHECKING:
-    from ocp.solution import Solution
-
-COLOURS = {"verified": "green", "approximate": "yellow"}
+from ocp.cli.reporter import Reporter
 
 
 def solve(
@@ -30,11 +22,8 @@ def solve(
     ] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless the answer is verified.")] = False,
     assignments: options.Set = None,
-    out: options.Out = options.RUNS,
-    no_figures: options.NoFigures = False,
-    format: options.Format = FigureFormat.PNG,
-    quiet: options.Quiet = False,
-    json: options.Json = False,
+    *,
+    reporter: Reporter,
 ) -> None:
     """Find a case's optimal schedule, and check it.
 
@@ -48,42 +37,10 @@ def solve(
     require_solvable(case)
 
     from ocp import pipeline
-    from ocp.output.run import read_start, write_run
+    from ocp.output.solve import SolveView
+    from ocp.output.warm_start import read_start
 
     start = read_start(warm_start, case) if warm_start else None
-    delivery = Delivery(out, no_figures, format, quiet, json)
-    with delivery.start(case) as (folder, progress):
+    with reporter.start(case) as (folder, progress):
         solution = pipeline.solve(case, start=start, progress=progress)
-    code = _exit_code(solution, strict)
-    try:
-        summary = write_run(folder, solution)
-    finally:  # on a full disk, the terminal is the one place left for the answer
-        _show(solution, code, delivery)
-    delivery.finish(folder, summary, partial(_draw, solution))
-    raise typer.Exit(code)
-
-
-def _exit_code(solution: "Solution", strict: bool) -> ExitCode:
-    if solution.status == "interrupted":
-        return ExitCode.INTERRUPTED
-    good = solution.status == "verified" if strict else solution.status.solved
-    return ExitCode.DONE if good else ExitCode.NOT_SOLVED
-
-
-def _show(solution: "Solution", code: ExitCode, delivery: Delivery) -> None:
-    from ocp.output.result import headline, result_text
-
-    # The reason for an exit code other than 0 is a message, and no option hides it.
-    show = tell if code else delivery.show
-    show(headline(solution), COLOURS.get(solution.status, "red"))
-    if solution.message:
-        show(solution.message)
-    delivery.warn(solution.warnings)
-    if solution.status.solved:
-        delivery.show("\n" + result_text(solution))
-
-
-def _draw(solution: "Solution", folder: Path, format: str) -> list[str]:
-    from ocp.output.report import report_solution
-
-    return report_solution(folder, format, solution)
+    raise typer.Exit(reporter.present(folder, SolveView(solution), strict))

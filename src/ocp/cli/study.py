@@ -2,28 +2,22 @@
 
 import shlex
 import shutil
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
+from dataclasses import dataclass
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from ocp.case import InputError
+from ocp.case import Case, InputError, load
 from ocp.cli import options
-from ocp.cli.console import ExitCode, progress_display, tell
-from ocp.cli.delivery import Delivery
+from ocp.cli.console import progress_display, tell
+from ocp.cli.reporter import Reporter
 
 if TYPE_CHECKING:
-    from ocp.studies.engine import Execution
-    from ocp.studies.plan import Plan
-    from ocp.studies.study import Study
-
-COLOURS = {"verified": "green", "approximate": "yellow"}
-MOST_ROWS = 40  # on the terminal
-MOST_FAULTS = 3
+    from ocp.studies.engine.executor import Execution
+    from ocp.studies.engine.plan import Plan
 
 
 class StartFrom(StrEnum):
@@ -56,83 +50,56 @@ Accuracy = Annotated[
 ]
 
 
-def begin(
-    plan: "Plan",
-    delivery: Delivery,
-    workers: int | None,
-    scheduler: str | None,
-    start: str | None,
-    conductor: Callable[..., NoReturn] | None = None,
-) -> NoReturn:
-    """Run a plan in a new folder, and exit. `conductor` takes the place of `conduct`."""
-    from ocp.output.folder import create_folder
-    from ocp.output.studies.ledger import write_plan
-    from ocp.studies.engine import Execution
+@dataclass(frozen=True, kw_only=True)
+class StudyOptions:
+    """Those of every command that begins a study."""
 
-    execution = Execution(workers, scheduler, start and str(start))
-    folder = create_folder(delivery.out, plan.case)
-    write_plan(folder, plan, {"start": start, "no_figures": delivery.no_figures, "format": delivery.format})
+    accuracy: Accuracy = None
+    assignments: options.Set = None
+    workers: Workers = None
+    scheduler: Scheduler = None
+    start: Start = None
+    reporter: Reporter
+
+    def overrides(self, seed: int | None = None) -> dict[str, Any]:
+        return options.overrides(self.assignments, {"solver.accuracy": self.accuracy, "qpso.seed": seed})
+
+    def load_case(self, source: str, seed: int | None = None) -> Case:
+        return load(source, self.overrides(seed))
+
+
+def begin(plan: "Plan", shared: StudyOptions) -> NoReturn:
+    """Run a plan in a new folder, and exit."""
+    from ocp.output.folder import create_folder
+    from ocp.studies.engine.executor import Execution
+    from ocp.studies.engine.folder import write_plan
+
+    reporter, start = shared.reporter, shared.start and str(shared.start)
+    execution = Execution(shared.workers, shared.scheduler, start)
+    folder = create_folder(reporter.out, plan.case)
+    write_plan(folder, plan, start, not reporter.no_figures, reporter.format)
     try:
-        (conductor or conduct)(plan, folder, delivery, execution)
+        finish(plan, folder, reporter, execution)
     except InputError:
         if not (folder / "results.csv").exists():  # nothing ran, so there is no run to list
             shutil.rmtree(folder)
         raise
 
 
-def conduct(plan: "Plan", folder: Path, delivery: Delivery, execution: "Execution") -> NoReturn:
-    """Solve the points that the folder lacks, hand over the result, and exit."""
-    from ocp.output.studies import report_study, study_tables, write_study
-    from ocp.output.studies.ledger import open_ledger
-    from ocp.output.studies.tabular import terminal_text
-    from ocp.studies.engine import run
+def finish(plan: "Plan", folder: Path, reporter: Reporter, execution: "Execution") -> NoReturn:
+    """Solve the points that the folder lacks, present the result, and exit."""
+    from ocp.output.lock import locked
+    from ocp.studies.kinds import KINDS
 
-    with resumable(folder), open_ledger(folder, plan) as ledger:
-        (folder / "summary.json").unlink(missing_ok=True)
-        with progress_display(not delivery.quiet, time_left=True) as progress:
-            study = run(plan, execution, ledger, progress)
-        if study.status != "interrupted":
-            ledger.sort_results()
-        tables = study_tables(study)
-        summary = write_study(folder, study, tables)
-        code = exit_code(study.status)
-        _show_status(study, code, delivery)
-        for table in tables:
-            delivery.show("\n" + terminal_text(table, MOST_ROWS))
-        if code == ExitCode.INTERRUPTED:
-            tell_how_to_resume(folder)
-        delivery.finish(folder, summary, partial(report_study, study=study, tables=tables))
-    raise typer.Exit(code)
-
-
-@contextmanager
-def resumable(folder: Path) -> Iterator[None]:
-    """Say how to go on after a full disk or the like."""
+    kind = KINDS[plan.kind]()
+    how_to_resume = f"Finished points are kept. To go on: ocp resume {shlex.quote(folder.as_posix())}"
     try:
-        yield
-    except OSError:
-        tell_how_to_resume(folder)
+        with locked(folder), ExitStack() as held:
+            (folder / "summary.json").unlink(missing_ok=True)
+            with progress_display(not reporter.quiet, time_left=True) as progress:
+                result = held.enter_context(kind.run(plan, execution, folder, progress))
+            code = reporter.present(folder, kind.view(result), if_interrupted=how_to_resume)
+    except OSError:  # a full disk or the like
+        tell(how_to_resume)
         raise
-
-
-def tell_how_to_resume(folder: Path) -> None:
-    tell(f"Finished points are kept. To go on: ocp resume {shlex.quote(folder.as_posix())}")
-
-
-def exit_code(status: str) -> ExitCode:
-    if status == "interrupted":
-        return ExitCode.INTERRUPTED
-    return ExitCode.DONE if status in (*COLOURS, "simulated") else ExitCode.NOT_SOLVED
-
-
-def _show_status(study: "Study", code: ExitCode, delivery: Delivery) -> None:
-    from ocp.output.studies import unsolved
-    from ocp.output.text import one_line
-
-    # The reason for an exit code other than 0 is a message, and no option hides it.
-    show = tell if code else delivery.show
-    show(f"{study._plan.command} of {one_line(study._plan.title)}: {study.status}", COLOURS.get(study.status, "red"))
-    show(study.message)
-    for labels, status, reason in unsolved(study, MOST_FAULTS):
-        tell(one_line(f"{labels}: {status}. {reason}"))
-    delivery.warn(study.findings.get("warnings", ()))
+    raise typer.Exit(code)

@@ -1,4 +1,5 @@
 """What a user sees of a result: the run folder, figures, the report and terminal text.
 
-`style`, `figures` and `report` load Matplotlib or Jinja2: import them only where something is drawn.
+A `View` says what a kind of result has to show, and `writer` writes any of them. `style`, `figures`, `overlay`,
+`bars` and `report` load Matplotlib or Jinja2: import them only where something is drawn.
 """

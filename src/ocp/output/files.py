@@ -66,5 +66,9 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     return text.getvalue().replace("\r\n", "\n")
 
 
+def columns_text(columns: Mapping[str, Iterable[Any]]) -> str:
+    return csv_text([columns.keys(), *zip(*columns.values(), strict=True)])
+
+
 def write_table(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
-    write_file(path, csv_text([columns.keys(), *zip(*columns.values(), strict=True)]))
+    write_file(path, columns_text(columns))

@@ -13,10 +13,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from ocp import __version__
 from ocp.case import Case, InputError, dump
 from ocp.case.records import FORMAT, read_record
 from ocp.output.files import json_text, write_file
+from ocp.version import __version__
 
 RUN_NAME = re.compile(r"\d{4}-\d\d-\d\dT\d\d-\d\d-\d\d_")
 

@@ -1,32 +1,24 @@
 """figures/ and report.html. Both come after the numbers, and a fault here costs only itself."""
 
 import base64
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import jinja2
 
-from ocp import __version__
-from ocp.output.figures import solution_plots
 from ocp.output.files import write_file
-from ocp.output.result import dose_rows, key_figures
-from ocp.output.schedule import schedule_in_words
 from ocp.output.statement import statement
-from ocp.output.style import Plot, render
+from ocp.output.style import render
 from ocp.output.text import number, printable
-from ocp.solution import Solution
+from ocp.output.view import View
+from ocp.version import __version__
 
 
-def write_report(folder: Path, format: str, plots: Iterable[Plot], template: str, **context: Any) -> list[str]:
-    """Draw the plots into figures/ and into a page made from `template`. Returns what could not be made.
-
-    A template extends base.html, which needs `case`, `status` and `message` in the context.
-    """
+def write_report(folder: Path, view: View, format: str) -> list[str]:
+    """Draw the plots into figures/ and into the page. Returns what could not be made."""
     # Browsers do not show a PDF as an image.
     shown, media = ("svg", "image/svg+xml") if format == "svg" else ("png", "image/png")
     images, faults = [], []
-    for plot in plots:
+    for plot in view.plots():
         try:
             files = render(plot, sorted({format, shown}))
             (folder / "figures").mkdir(exist_ok=True)
@@ -35,30 +27,14 @@ def write_report(folder: Path, format: str, plots: Iterable[Plot], template: str
             faults.append(f"The figure {plot.name} could not be made: {error}")
         else:
             images.append((plot, f"data:{media};base64,{base64.b64encode(files[shown]).decode()}"))
-    page = _environment().get_template(template).render(images=images, faults=faults, run=folder.name, **context)
+    overview = view.overview
+    context = {**vars(overview), **overview.context, "tables": view.tables}
+    page = _environment().get_template(overview.template).render(context, images=images, faults=faults, run=folder.name)
     try:
         write_file(folder / "report.html", page)
     except OSError as error:
         faults.append(f"report.html could not be written: {error.strerror}")
     return faults
-
-
-def report_solution(folder: Path, format: str, solution: Solution) -> list[str]:
-    elasticities = sorted(solution.elasticities.items(), key=lambda item: -abs(item[1]))
-    return write_report(
-        folder,
-        format,
-        solution_plots(solution),
-        "solve.html",
-        case=solution.case,
-        status=solution.status.value,
-        message=solution.message,
-        solution=solution,
-        schedule=schedule_in_words(solution),
-        key_figures=key_figures(solution),
-        doses=dose_rows(solution),
-        elasticities=[(name, number(value, 4)) for name, value in elasticities],
-    )
 
 
 def _environment() -> jinja2.Environment:

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 
-from ocp.output.schedule import schedule_in_words
-from ocp.output.text import aligned, number, one_line, with_unit
+from ocp.output.text import aligned, number, with_unit
 from ocp.solution import Solution
 
 # The terminal shows this much, and leaves the rest to the run folder.
@@ -41,15 +40,11 @@ def dose_rows(solution: Solution) -> list[list[str]]:
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def headline(solution: Solution) -> str:
-    return f"{one_line(solution.case.name)}: {solution.status.value}"
-
-
-def result_text(solution: Solution) -> str:
-    """What follows the headline and the message of a solved case."""
+def result_text(solution: Solution, sentences: Mapping[str, str]) -> str:
+    """What follows the status and the message of a solved case."""
     blocks = [
         aligned(key_figures(solution, MOST_VALUES), "  "),
-        "\n".join(f"  {sentence}" for sentence in schedule_in_words(solution).values()),
+        "\n".join(f"  {sentence}" for sentence in sentences.values()),
     ]
     if doses := dose_rows(solution):
         hidden = len(doses) - 1 - MOST_PERIODS

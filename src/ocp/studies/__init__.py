@@ -1,4 +1,4 @@
-"""Many related solves. A `Plan` says which, `engine.run` solves them, and a `Study` holds what came of it.
+"""The commands beyond a single solve, a folder each, and the engine that solves their points.
 
-Plans import no numerics, so that bad input is refused, and workers are started, before CasADi loads.
+A folder has its `plan`, its `tables`, its `figures`, and the `view` that hands those to the writer.
 """

@@ -1,1 +1,1 @@
-"""One schedule across many patients: `plan` says who and what, `trial` carries it out, `result` holds the answer."""
+"""One schedule across many patients: `plan` says who and what, `run` carries it out, `result` holds the answer."""

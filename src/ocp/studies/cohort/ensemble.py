@@ -15,7 +15,7 @@ from ocp.case import Case, evaluate
 from ocp.problem import Array, Problem, integrate
 from ocp.problem.operations import ON_ARRAYS
 from ocp.studies.cohort.patients import Patients
-from ocp.studies.simulate import Course
+from ocp.studies.simulate.simulation import Course
 
 # The tableau of RK5(4)7M (Dormand and Prince 1980). Its last stage is at the step's result.
 _STAGES = [

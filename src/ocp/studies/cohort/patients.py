@@ -11,7 +11,7 @@ from ocp.case.options import percent
 from ocp.case.spelling import canonical
 from ocp.problem import Array
 from ocp.studies.cohort.personal_names import personal_names, uses
-from ocp.studies.columns import Source, given_table, refusal
+from ocp.tables import Source, given_table, refusal
 
 Spread = str | Iterable[str] | Mapping[str, float | str]
 

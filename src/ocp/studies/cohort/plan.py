@@ -10,9 +10,9 @@ from ocp.case.errors import quote
 from ocp.solution import Solution
 from ocp.studies.cohort.patients import Patients, Spread, read_patients, read_spread, sample_patients
 from ocp.studies.cohort.robust import check_robust
-from ocp.studies.columns import Source
-from ocp.studies.plan import Plan, Point
-from ocp.studies.schedule import read_schedule
+from ocp.studies.engine.plan import Plan, Point
+from ocp.studies.simulate.schedule import read_schedule
+from ocp.tables import Source
 from ocp.verify import DEFAULT_ACCURACY
 
 SIZE = 200

@@ -10,7 +10,7 @@ from ocp.problem import Array, Problem, Progress, Schedule
 from ocp.problem.operations import ON_ARRAYS
 from ocp.studies.cohort.ensemble import flows, parameters, scope
 from ocp.studies.cohort.patients import Patients
-from ocp.studies.simulate import Course, tolerance
+from ocp.studies.simulate.simulation import Course, tolerance
 
 PERCENTILES = (5, 25, 50, 75, 95)
 _CHUNK = 10_000_000  # numbers integrated at once
@@ -21,7 +21,7 @@ _WORST = {"<=": "highest", ">=": "lowest", "==": "furthest"}
 
 
 @dataclass(frozen=True)
-class Rule:
+class Requirement:
     """A constraint of the case, or the bound of a state as a path constraint."""
 
     constraint: Constraint
@@ -33,14 +33,14 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Arrays run (patient, state or rule). A patient for whom the integration failed has NaN, and meets nothing."""
+    """Arrays run (patient, state or requirement). A patient whose integration failed has NaN, and meets nothing."""
 
-    rules: tuple[Rule, ...]
+    requirements: tuple[Requirement, ...]
     objective: Array
     final_state: Array
-    value: Array  # each rule's left side, where it comes nearest to being broken or is broken most
+    value: Array  # each requirement's left side, where it comes nearest to being broken or is broken most
     target: Array  # its right side there
-    miss: Array  # relative to the rule's size; negative where there is room to spare
+    miss: Array  # relative to the requirement's size; negative where there is room to spare
     tolerance: float
     bands: dict[str, Array]  # `t`, and `x_p5` and so on
 
@@ -61,7 +61,7 @@ def replay(case: Case, schedule: Schedule, patients: Patients, progress: Progres
     problem, count, states = Problem.of(case), len(patients), len(case.states)
     with np.errstate(all="ignore"):
         course = Course.of(problem, schedule)
-        rules, times = _rules(problem, course), course.times.ravel()
+        requirements, times = _requirements(problem, course), course.times.ravel()
         shown = np.unique(np.searchsorted(times, np.linspace(0, times[-1], _BAND_TIMES + 1)))
         stride = math.ceil(count * states * len(shown) / _KEPT)
         width = len(course.scales.of_flow(problem)) + len(case.definitions)
@@ -73,29 +73,29 @@ def replay(case: Case, schedule: Schedule, patients: Patients, progress: Progres
 
             tick(0)
             flow = flows(problem, course, patients, chosen, tick).reshape(-1, len(times), len(chosen))
-            measures.append(_measure(problem, course, rules, parameters(problem, patients, chosen), flow))
+            measures.append(_measure(problem, course, requirements, parameters(problem, patients, chosen), flow))
             banded = np.isfinite(measures[-1][0]) & (chosen % stride == 0)
             samples.append(flow[:states, shown][..., banded])
     objective, final_state, value, target, miss = (np.concatenate(parts) for parts in zip(*measures, strict=True))
     bands = _bands(case, times[shown], samples)
-    return Replay(rules, objective, final_state, value, target, miss, tolerance(case), bands)
+    return Replay(requirements, objective, final_state, value, target, miss, tolerance(case), bands)
 
 
-def _rules(problem: Problem, course: Course) -> tuple[Rule, ...]:
+def _requirements(problem: Problem, course: Course) -> tuple[Requirement, ...]:
     """In the order of a Playback's margins."""
     case, times = problem.case, iter(problem.times)
-    rules = []
+    requirements = []
     for constraint, size in zip(case.constraints, course.scales.constraint, strict=True):
         time = next(times) if constraint.kind == "at" else None
-        rules.append(Rule(constraint, _quantity(constraint, time), size, time))
+        requirements.append(Requirement(constraint, _quantity(constraint, time), size, time))
     for end, i in zip(*np.nonzero(np.isfinite(problem.state_bounds)), strict=True):
         state = case.states[i]
         limit = state.max if end else state.min
         text = f"{state.name} {'<=' if end else '>='} {show(limit)}"
         bound = Constraint("path", Name(state.name), "<=" if end else ">=", limit, text)
         key = (state.name, "max" if end else "min")
-        rules.append(Rule(bound, _quantity(bound, None), course.scales.state[i], None, key))
-    return tuple(rules)
+        requirements.append(Requirement(bound, _quantity(bound, None), course.scales.state[i], None, key))
+    return tuple(requirements)
 
 
 def _quantity(constraint: Constraint, time: float | None) -> str:
@@ -105,7 +105,9 @@ def _quantity(constraint: Constraint, time: float | None) -> str:
     return f"integral of {side}" if constraint.kind == "integral" else f"{side}({'T' if time is None else f'{time:g}'})"
 
 
-def _measure(problem: Problem, course: Course, rules: tuple[Rule, ...], known: dict, flow: Array) -> list[Array]:
+def _measure(
+    problem: Problem, course: Course, requirements: tuple[Requirement, ...], known: dict, flow: Array
+) -> list[Array]:
     """The arrays of a Replay, from a flow shaped (component, time, patient)."""
     case, t = problem.case, course.times.reshape(-1, 1)
     u = course.schedule.sample(course.fractions).reshape(len(t), -1).T[..., None]
@@ -116,11 +118,11 @@ def _measure(problem: Problem, course: Course, rules: tuple[Rule, ...], known: d
         return scope(case, known, x[:, rows], u[:, rows], t[rows])
 
     always, last = names_at(slice(None)), names_at(slice(-1, None))
-    value, target, miss = np.empty((3, len(everyone), len(rules)))
-    for i, rule in enumerate(rules):
-        constraint, names = rule.constraint, always if rule.constraint.kind == "path" else last
-        if rule.time is not None:
-            row = int(np.abs(t - rule.time).argmin())
+    value, target, miss = np.empty((3, len(everyone), len(requirements)))
+    for i, requirement in enumerate(requirements):
+        constraint, names = requirement.constraint, always if requirement.constraint.kind == "path" else last
+        if requirement.time is not None:
+            row = int(np.abs(t - requirement.time).argmin())
             names = names_at(slice(row, row + 1))
         left = integrals.pop(0) if constraint.kind == "integral" else evaluate(constraint.left, names, ON_ARRAYS)
         right = evaluate(constraint.right, names, ON_ARRAYS)
@@ -128,7 +130,7 @@ def _measure(problem: Problem, course: Course, rules: tuple[Rule, ...], known: d
         over = _OVER[constraint.relation](left - right)
         worst, size = (over.argmax(axis=0), everyone), np.abs(right).max(axis=0)
         value[:, i], target[:, i] = left[worst], right[worst]
-        miss[:, i] = over[worst] / np.where(size > 0, size, rule.size)
+        miss[:, i] = over[worst] / np.where(size > 0, size, requirement.size)
     objective = problem.sign * cost + np.ravel(evaluate(case.terminal, last, ON_ARRAYS))
     sound = np.isfinite(objective) & np.isfinite(flow[:, -1]).all(axis=0)
     tables = (x[:, -1].T, value, target, miss)

@@ -12,17 +12,17 @@ from ocp.solution import Solution
 from ocp.studies.cohort.plan import CohortPlan
 from ocp.studies.cohort.replay import Replay
 from ocp.studies.cohort.statistics import Predictor, Share, predictors
-from ocp.studies.outcome import Row, blank_row, final_column
-from ocp.studies.schedule import outside_bounds
-from ocp.studies.simulate import Simulation
-from ocp.studies.study import Study
+from ocp.studies.engine.outcome import Row, blank_row, final_column
+from ocp.studies.engine.study import Study
+from ocp.studies.simulate.schedule import outside_bounds
+from ocp.studies.simulate.simulation import Simulation
 
 SCHEDULES = {"nominal": "the nominal optimum", "given": "the given schedule", "robust": "the robust schedule"}
 _WORST_FIRST = ("interrupted", "failed", "infeasible", "approximate", "verified", "simulated")
 
 
 @dataclass(frozen=True)
-class Trial:
+class Assessment:
     """A schedule, and what it does to the patients. If none was found, there is only the solution that says why."""
 
     kind: str  # a key of SCHEDULES
@@ -36,20 +36,20 @@ class Trial:
 class Cohort:
     """Iterate over it for the rows of results.csv."""
 
-    _plan: CohortPlan = field(repr=False)
-    _trial: Trial | None = field(repr=False)  # of the schedule under test; None if interrupted
-    _before: Trial | None = field(default=None, repr=False)  # the schedule that a robust one replaces
+    plan: CohortPlan = field(repr=False)
+    tested: Assessment | None = field(repr=False)  # of the schedule under test; None if interrupted
+    before: Assessment | None = field(default=None, repr=False)  # the schedule that a robust one replaces
     fresh: Share | None = None
-    personal: Study | None = field(default=None, repr=False)
+    personal: Study[CohortPlan] | None = field(default=None, repr=False)
 
     def __iter__(self) -> Iterator[Row]:
-        plan, played = self._plan, self._played
+        plan, played = self.plan, self.played
         blank = blank_row(plan.states, plan.controls)
         own = {key: f"personal_{key}" for key in blank if key != "point" and not key.startswith("share_at_max_")}
         keys = ["constraints_met", "objective", *map(final_column, plan.states), "broken"]
         taken = {"patient", *keys, *own.values()}
         given = {f"parameters.{name}" if name in taken else name: v for name, v in plan.patients.given.items()}
-        finished = {} if self.personal is None else self.personal._outcomes
+        finished = {} if self.personal is None else self.personal.outcomes
         met, holds = (played.met, played.holds) if played else (np.empty(0), np.empty(0))
         for index, name in enumerate(plan.patients.names):
             row: Row = {"patient": name, **{address: float(column[index]) for address, column in given.items()}}
@@ -58,7 +58,7 @@ class Cohort:
                 row["constraints_met"] = bool(met[index])
                 row["broken"] = "the equations cannot be integrated"
             if played and np.isfinite(played.objective[index]):
-                broken = "; ".join(played.rules[i].constraint.text for i in np.flatnonzero(~holds[index]))
+                broken = "; ".join(played.requirements[i].constraint.text for i in np.flatnonzero(~holds[index]))
                 measures = [float(played.objective[index]), *played.final_state[index].tolist(), broken]
                 row.update(zip(keys[1:], measures, strict=True))
             if plan.personal:
@@ -72,41 +72,43 @@ class Cohort:
 
     @property
     def case(self) -> Case:
-        return self._plan.case
+        return self.plan.case
 
     @property
     def nominal(self) -> Simulation | None:
         """The schedule under test, played on the patient with the case's own values."""
-        return self._trial.nominal if self._trial else None
+        return self.tested.nominal if self.tested else None
 
     @property
     def objective(self) -> float | None:
         """The mean over the patients."""
-        return mean_objective(self._played)
+        return mean_objective(self.played)
 
     @property
     def success(self) -> Share | None:
-        return self._share(self._trial)
+        return self.success_of(self.tested)
 
     @property
     def bands(self) -> Mapping[str, Array]:
-        return self._played.bands if self._played else {}
+        return self.played.bands if self.played else {}
 
     @cached_property
     def predictors(self) -> tuple[Predictor, ...]:
-        if not (played := self._played):
+        if not (played := self.played):
             return ()
-        rule = self._deciding_rule
-        outcome = played.objective if rule is None else played.value[:, rule] - played.target[:, rule]
-        return predictors(self._plan.patients.given, played.met, outcome)
+        requirement = self.deciding_requirement
+        outcome = (
+            played.objective if requirement is None else played.value[:, requirement] - played.target[:, requirement]
+        )
+        return predictors(self.plan.patients.given, played.met, outcome)
 
     @property
     def status(self) -> str:
         """That of the worst solve, or `simulated` where nothing was solved."""
-        if self._trial is None:
+        if self.tested is None:
             return "interrupted"
-        found = [self._trial.solution.status.value if self._trial.solution else "simulated"]
-        if self._played and not self._played.sound.any():
+        found = [self.tested.solution.status.value if self.tested.solution else "simulated"]
+        if self.played and not self.played.sound.any():
             found.append("failed")
         if self.personal is not None:
             found.append(self.personal.status)
@@ -114,22 +116,22 @@ class Cohort:
 
     @property
     def message(self) -> str:
-        if (trial := self._trial) is None:
+        if (assessment := self.tested) is None:
             return "Interrupted before there was an answer."
-        lines = [self._verdict(trial)]
-        if trial.solution and trial.solution.status != "verified":
-            lines.append(trial.solution.message)
+        lines = [self._verdict(assessment)]
+        if assessment.solution and assessment.solution.status != "verified":
+            lines.append(assessment.solution.message)
         if self.fresh:
             lines.append(f"On a fresh sample, to which it was not fitted, it does so for {in_words(self.fresh)}.")
-        if self._before and self._before.played:
-            lines.append(self._verdict(self._before))
+        if self.before and self.before.played:
+            lines.append(self._verdict(self.before))
         if self.personal is not None:
             lines.append(f"Personal optima: {self.personal.message.replace('point', 'patient')}")
         return "\n".join(lines)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        plan, trial, played = self._plan, self._trial, self._played
+        plan, assessment, played = self.plan, self.tested, self.played
         found = []
         if plan.refined:
             found.append(
@@ -139,15 +141,15 @@ class Cohort:
         if plan.regimen:
             found += plan.regimen.warnings
             found += outside_bounds(plan.case, plan.regimen.schedule, plan.patients.control_bounds)
-        elif trial and trial.schedule:
-            found += outside_bounds(plan.case, trial.schedule, plan.patients.control_bounds)
-        if trial and trial.solution:
-            found += trial.solution.warnings
-        for rule, holds in zip(played.rules, played.holds.T, strict=True) if played else ():
-            if rule.constraint.relation == "==" and not holds.all():
+        elif assessment and assessment.schedule:
+            found += outside_bounds(plan.case, assessment.schedule, plan.patients.control_bounds)
+        if assessment and assessment.solution:
+            found += assessment.solution.warnings
+        for requirement, holds in zip(played.requirements, played.holds.T, strict=True) if played else ():
+            if requirement.constraint.relation == "==" and not holds.all():
                 found.append(
-                    f"One schedule cannot meet `{rule.constraint.text}` exactly for patients who differ, so even "
-                    "those who do better count as failures. Write `<=` or `>=` in place of `==`."
+                    f"One schedule cannot meet `{requirement.constraint.text}` exactly for patients who differ, so "
+                    "even those who do better count as failures. Write `<=` or `>=` in place of `==`."
                 )
         if played and (lost := int((~played.sound).sum())):
             found.append(
@@ -157,13 +159,13 @@ class Cohort:
         return tuple(found)
 
     @property
-    def _played(self) -> Replay | None:
-        return self._trial.played if self._trial else None
+    def played(self) -> Replay | None:
+        return self.tested.played if self.tested else None
 
     @cached_property
-    def _deciding_rule(self) -> int | None:
-        """The rule that most patients break, or else the case's constraint that is nearest to being broken."""
-        played = self._played
+    def deciding_requirement(self) -> int | None:
+        """The requirement that most patients break, or else the case's constraint that is nearest to being broken."""
+        played = self.played
         if not played or not played.sound.any():
             return None
         broken = (played.miss > played.tolerance).sum(axis=0)
@@ -172,15 +174,15 @@ class Cohort:
         nearest = played.miss[played.sound, : len(self.case.constraints)].max(axis=0)
         return int(nearest.argmax()) if len(nearest) else None
 
-    def _share(self, trial: Trial | None) -> Share | None:
-        if not (trial and trial.played):
+    def success_of(self, assessment: Assessment | None) -> Share | None:
+        if not (assessment and assessment.played):
             return None
         # The patients that a schedule was fitted to say nothing about how sure its success is.
-        return Share.of(trial.played.met, sampled=self._plan.spread is not None and trial.kind != "robust")
+        return Share.of(assessment.played.met, sampled=self.plan.spread is not None and assessment.kind != "robust")
 
-    def _verdict(self, trial: Trial) -> str:
-        subject = SCHEDULES[trial.kind].capitalize()
-        if (share := self._share(trial)) is None:
+    def _verdict(self, assessment: Assessment) -> str:
+        subject = SCHEDULES[assessment.kind].capitalize()
+        if (share := self.success_of(assessment)) is None:
             return f"{subject} was not found."
         return f"{subject} meets the constraints for {in_words(share)}."
 

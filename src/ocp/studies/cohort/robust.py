@@ -57,7 +57,11 @@ def solve_robust(
             continue
         start = solution._extremals[0].control
         played = replay(case, start, patients, progress)
-        crossed = {rule.bound for rule, miss in zip(played.rules, played.miss.T, strict=True) if (miss > limit).any()}
+        crossed = {
+            requirement.bound
+            for requirement, miss in zip(played.requirements, played.miss.T, strict=True)
+            if (miss > limit).any()
+        }
         failing = _worst(played, unbounded - crossed, limit, _ADDED, held)
         if failing or unbounded & crossed:
             held, unbounded = held + failing, unbounded - crossed
@@ -92,9 +96,13 @@ def _typical(patients: Patients, most: int) -> list[int]:
 
 
 def _worst(played: Replay, skipped: set, limit: float, count: int, held: list[int] | None = None) -> list[int]:
-    """For each rule, the patients not yet `held` who miss it most, by more than `limit`."""
+    """For each requirement, the patients not yet `held` who miss it most, by more than `limit`."""
     broke_down = np.where(played.sound, -np.inf, np.inf)
-    misses = [miss for rule, miss in zip(played.rules, played.miss.T, strict=True) if rule.bound not in skipped]
+    misses = [
+        miss
+        for requirement, miss in zip(played.requirements, played.miss.T, strict=True)
+        if requirement.bound not in skipped
+    ]
     found = []
     for miss in (*misses, broke_down):
         over = np.setdiff1d(np.flatnonzero(miss > limit), held or [])

@@ -1,0 +1,99 @@
+"""What a single solve has to show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ocp.output.files import columns_text
+from ocp.output.result import dose_rows, key_figures, result_text
+from ocp.output.schedule import schedule_in_words
+from ocp.output.tabular import Tabular
+from ocp.output.text import number
+from ocp.output.view import File, Overview
+from ocp.solution import Solution
+
+if TYPE_CHECKING:
+    from ocp.output.style import Plot
+
+
+@dataclass(frozen=True)
+class SolveView:
+    solution: Solution
+
+    @cached_property
+    def overview(self) -> Overview:
+        solution = self.solution
+        elasticities = sorted(solution.elasticities.items(), key=lambda item: -abs(item[1]))
+        return Overview(
+            command="solve",
+            case=solution.case,
+            title=solution.case.name,
+            status=solution.status.value,
+            message=solution.message,
+            warnings=solution.warnings,
+            flawless=solution.status == "verified",
+            key_figures=key_figures(solution) if solution.status.solved else (),
+            text=result_text(solution, self._sentences) if solution.status.solved else "",
+            template="solve.html",
+            context={
+                "solution": solution,
+                "schedule": self._sentences,
+                "doses": dose_rows(solution),
+                "elasticities": [(name, number(value, 4)) for name, value in elasticities],
+            },
+        )
+
+    @property
+    def tables(self) -> Sequence[Tabular]:
+        """None: solve.html lays out its own."""
+        return ()
+
+    def files(self) -> Iterator[File]:
+        solution = self.solution
+        tables = {"trajectory": solution.trajectory, "costates": solution.costates, "doses": solution.doses}
+        yield from ((f"{name}.csv", columns_text(table)) for name, table in tables.items() if table)
+        if solution.swarm:
+            history = solution.swarm.history
+            yield "swarm.csv", columns_text({"iteration": range(len(history)), "objective": history})
+        yield "solver.log", solution.log
+
+    def summary(self) -> dict[str, Any]:
+        solution, swarm = self.solution, self.solution.swarm
+        dosing = {"continuous_objective": solution.continuous_objective} if solution.case.dosing else {}
+        return {
+            "name": solution.case.name,
+            "status": solution.status.value,
+            "message": solution.message,
+            "warnings": solution.warnings,
+            "solver_status": solution.solver_status,
+            "objective": solution.objective,
+            **dosing,
+            "final_time": solution.final_time,
+            "exposure": solution.exposure,
+            "final_state": solution.final_state,
+            "schedule": self._sentences,
+            "swarm": {"objective": swarm.objective, "evaluations": swarm.evaluations} if swarm else None,
+            "arcs": {name: [asdict(arc) for arc in arcs] for name, arcs in solution.arcs.items()},
+            "checks": {name: asdict(check) for name, check in solution.checks.items()},
+            "replay": asdict(solution.replay) if solution.replay else None,
+            "elasticities": solution.elasticities,
+            "local_optima": [asdict(optimum) for optimum in solution.local_optima],
+            "timings": solution.timings,
+            "seed": solution.case.qpso.seed,
+        }
+
+    def plots(self) -> list[Plot]:
+        from ocp.output.figures import solution_plots
+
+        return solution_plots(self.solution)
+
+    def write_checkpoint(self, folder: Path, figures: bool, format: str) -> None:
+        """A solve is never resumed."""
+
+    @cached_property
+    def _sentences(self) -> dict[str, str]:
+        return schedule_in_words(self.solution)

@@ -1,0 +1,53 @@
+"""A cohort in its run folder: its files, and the run that saves each personal optimum there."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+from ocp.output.files import columns_text, csv_text, write_table
+from ocp.output.view import File
+from ocp.output.writer import write_files
+from ocp.problem import Progress
+from ocp.studies.cohort.plan import CohortPlan
+from ocp.studies.cohort.result import Cohort
+from ocp.studies.cohort.run import add_personal, try_schedule
+from ocp.studies.engine.checkpoint import open_checkpoint
+from ocp.studies.engine.executor import Execution
+from ocp.studies.simulate.view import SimulationView
+
+PERSONAL = "personal"  # the folder of the personal optima's checkpoint
+
+
+@contextmanager
+def run_in_folder(plan: CohortPlan, execution: Execution, folder: Path, progress: Progress) -> Iterator[Cohort]:
+    """Play the schedule, and solve the personal optima that the folder lacks."""
+    write_patients(folder, plan)
+    cohort = try_schedule(plan, progress)
+    if not plan.personal:
+        yield cohort
+        return
+    write_files(folder, cohort_files(cohort))  # the optima may take hours, and these need not wait
+    with open_checkpoint(folder / PERSONAL, plan) as checkpoint:
+        cohort = add_personal(cohort, execution, checkpoint, progress)
+        if cohort.status != "interrupted":
+            checkpoint.sort_results()
+        yield cohort
+
+
+def write_patients(folder: Path, plan: CohortPlan) -> None:
+    write_table(folder / "patients.csv", {"patient": plan.patients.names, **plan.patients.given})
+
+
+def cohort_files(cohort: Cohort) -> Iterator[File]:
+    if cohort.tested is None:
+        return
+    rows = iter(cohort)
+    first = next(rows)
+    yield "results.csv", csv_text(chain([first.keys()], (row.values() for row in chain([first], rows))))
+    if cohort.nominal:
+        yield from SimulationView(cohort.nominal).files()
+    if cohort.bands:
+        yield "bands.csv", columns_text(cohort.bands)
+    if cohort.tested.solution:
+        yield "solver.log", cohort.tested.solution.log

@@ -1,0 +1,92 @@
+"""A cohort in a few numbers: its summary.json, and what its tables and figures share with that."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ocp.output.schedule import schedule_in_words
+from ocp.problem import Array
+from ocp.studies.cohort.replay import PERCENTILES
+from ocp.studies.cohort.result import Cohort, mean_objective
+from ocp.studies.engine.outcome import final_column
+from ocp.studies.simulate.simulation import tolerance
+
+
+def summary(cohort: Cohort) -> dict[str, Any]:
+    plan, assessment, before, nominal = cohort.plan, cohort.tested, cohort.before, cohort.nominal
+    solution = assessment.solution if assessment and nominal else None
+    course = solution or nominal  # a solution's own exposure is exact, where its rows are only very near
+    personal = cohort.personal
+    return {
+        "name": cohort.case.name,
+        "status": cohort.status,
+        "message": cohort.message,
+        "warnings": cohort.warnings,
+        "tested": assessment and assessment.kind,
+        "objective": cohort.objective,
+        "final_time": course and course.final_time,
+        "exposure": course.exposure if course else {},
+        "final_state": nominal.final_state if nominal else {},
+        "schedule": schedule_in_words(solution) if solution else {},
+        "arcs": {name: [asdict(arc) for arc in arcs] for name, arcs in solution.arcs.items()} if solution else {},
+        "checks": {name: asdict(check) for name, check in solution.checks.items()} if solution else {},
+        "patients": plan.size,
+        "spread": plan.spread,
+        "success": _plain(cohort.success),
+        "fresh": _plain(cohort.fresh),
+        "before": before
+        and {
+            "tested": before.kind,
+            "objective": mean_objective(before.played),
+            "success": _plain(cohort.success_of(before)),
+        },
+        "constraints": [{"constraint": text, "met": met} for text, met in met_by_requirement(cohort)],
+        "tolerance": tolerance(cohort.case),
+        "percentiles": {
+            name: dict(zip(map(str, PERCENTILES), levels, strict=True)) for name, levels in percentiles(cohort).items()
+        },
+        "predictors": [asdict(predictor) for predictor in cohort.predictors],
+        "personal": None if personal is None else personal_summary(cohort),
+        "seed": cohort.case.qpso.seed,
+    }
+
+
+def _plain(value: Any) -> dict[str, Any] | None:
+    return None if value is None else asdict(value)
+
+
+def personal_summary(cohort: Cohort) -> dict[str, Any]:
+    study = cohort.personal
+    assert study is not None
+    if study.status == "interrupted":
+        return {"finished": len(study), "counts": None, "objective": None}
+    solved = personal_column(cohort, "objective")
+    mean = float(np.nanmean(solved)) if np.isfinite(solved).any() else None
+    return {"finished": len(study), "counts": study.counts, "objective": mean}
+
+
+def personal_column(cohort: Cohort, key: str) -> Array:
+    """NaN for a patient without an optimum, and empty unless every patient was tried."""
+    study = cohort.personal
+    return np.array([] if study is None or study.status == "interrupted" else [row[key] for row in study], dtype=float)
+
+
+def met_by_requirement(cohort: Cohort) -> list[tuple[str, int]]:
+    played = cohort.played
+    if not played:
+        return []
+    return [
+        (requirement.constraint.text, met)
+        for requirement, met in zip(played.requirements, played.holds.sum(axis=0), strict=True)
+    ]
+
+
+def percentiles(cohort: Cohort) -> dict[str, Array]:
+    """By the column of results.csv."""
+    columns = {}
+    if played := cohort.played:
+        finals = zip(map(final_column, cohort.plan.states), played.final_state.T, strict=True)
+        columns = {"objective": played.objective, **dict(finals)}
+    columns |= {f"personal_{key}": personal_column(cohort, key) for key in ("objective", "final_time")}
+    return {name: np.nanpercentile(v, PERCENTILES) for name, v in columns.items() if np.isfinite(v).any()}

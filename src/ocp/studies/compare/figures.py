@@ -1,0 +1,17 @@
+"""The compared cases over one another."""
+
+from ocp.output.overlay import overlay_plots
+from ocp.output.style import Plot
+from ocp.studies.compare.plan import Comparison
+from ocp.studies.compare.tables import time_unit
+from ocp.studies.engine.study import Study
+
+
+def plots(study: Study[Comparison]) -> list[Plot]:
+    plan = study.plan
+    curves = [(name, rows) for index, name in enumerate(plan.names) if (rows := study.trajectory(index))]
+    # Variables of one name share a panel, under the baseline's label.
+    cases = [*plan.cases, plan.case]
+    controls = {control.name: control for case in cases for control in case.controls}
+    states = {state.name: state for case in cases for state in case.states}
+    return overlay_plots(curves, list(controls.values()), list(states.values()), time_unit(plan), False)

@@ -1,0 +1,31 @@
+"""The table of a comparison: a column a case."""
+
+from ocp.output.files import csv_text
+from ocp.output.tabular import Tabular, signed
+from ocp.output.text import number, with_unit
+from ocp.studies.compare.plan import Comparison
+from ocp.studies.engine.study import Study
+
+
+def tables(study: Study[Comparison]) -> list[Tabular]:
+    plan, cases = study.plan, study.findings["cases"]
+    rows = [
+        ["Status", *(case["status"] for case in cases)],
+        ["Objective", *(number(case["objective"]) for case in cases)],
+        [with_unit("Final time", time_unit(plan)), *(number(case["final_time"], 5) for case in cases)],
+    ]
+    for name in plan.controls:
+        changes = [signed(case[f"exposure_{name}_change_pct"]) for case in cases]
+        changes[plan.baseline] = "baseline"
+        rows.append([f"Exposure {name}", *(number(case[f"exposure_{name}"], 5) for case in cases)])
+        rows.append([f"Change in exposure {name} (%)", *changes])
+    rows.append(["Structure", *(case["structure"] or "-" for case in cases)])
+    rows += [[f"Arcs of {name}", *(row[f"arcs_{name}"] or "-" for row in study)] for name in plan.controls]
+    caption = f"Exposure is a control's integral over time. Changes are against {study.findings['baseline']}."
+    data = csv_text([cases[0].keys(), *(case.values() for case in cases)])
+    return [Tabular(caption, ["", *plan.names], rows, "comparison", data)]
+
+
+def time_unit(plan: Comparison) -> str:
+    """The one that every case has, if there is one."""
+    return plan.case.time_unit if all(case.time_unit == plan.case.time_unit for case in plan.cases) else ""

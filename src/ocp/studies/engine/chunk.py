@@ -1,0 +1,105 @@
+"""The unit of work: neighbouring points that are still to be solved, with the solution that they go on from.
+
+A worker solves for a moment, and hands back its outcomes and the rest of the chunk. So rows arrive as they
+finish, a worker that dies loses only that moment, and no row depends on who solved the one before it.
+"""
+
+import pickle
+import time
+from dataclasses import dataclass, replace
+
+from ocp import pipeline
+from ocp.case import Case, InputError, load
+from ocp.problem import Schedule
+from ocp.solution import Solution, Status
+from ocp.studies.engine.continuation import waypoints
+from ocp.studies.engine.outcome import Outcome, failure, measure, pack
+from ocp.studies.engine.plan import Point
+
+_MOMENT = 0.25  # seconds
+_SAME = 1e-5  # of the objective: two solves this close found one optimum
+
+
+@dataclass(frozen=True)
+class Chunk:
+    case: Case
+    variables: tuple[str, ...]  # the columns of a packed trajectory
+    points: tuple[tuple[int, Point], ...]
+    start: Solution | Schedule | None  # None for the full pipeline
+    objective: float | None = None  # that of the start
+    stuck: bool = False  # the last point failed, so a walk towards the next would only fail again
+    deaths: int = 0  # of workers, since the last outcome
+
+
+Advance = tuple[list[tuple[int, Outcome]], Chunk]
+
+
+def work(message: bytes) -> bytes:
+    """What a worker runs. Bytes both ways keep an executor from looking inside."""
+    chunk = pickle.loads(message)
+    # After a death, one point at a time shows which is to blame.
+    return pickle.dumps(advance(chunk, 0 if chunk.deaths else _MOMENT))
+
+
+def advance(chunk: Chunk, seconds: float = 0) -> Advance:
+    """Solve the next point, and more until the time is up."""
+    deadline = time.monotonic() + seconds
+    outcomes: list[tuple[int, Outcome]] = []
+    while chunk.points and not (outcomes and time.monotonic() >= deadline):
+        index, point = chunk.points[0]
+        try:
+            solution = _solve(chunk, point)
+        except InputError as error:
+            outcome = failure(str(error))
+        except Exception as error:  # whatever one point does to the numerics, the rest go on
+            outcome = failure(f"{type(error).__name__}: {error}")
+        else:
+            outcome = Outcome(measure(solution), pack(index, solution, chunk.variables))
+            if start := as_start(solution):
+                chunk = replace(chunk, start=start, objective=solution.objective)
+        outcomes.append((index, outcome))
+        chunk = replace(chunk, points=chunk.points[1:], stuck=not outcome.packed, deaths=0)
+    return outcomes, chunk if chunk.points else replace(chunk, start=None)
+
+
+def as_start(solution: Solution | None) -> Solution | None:
+    """Only what a neighbour needs, since it travels between processes."""
+    if solution is None or not solution.status.solved:
+        return None
+    return Solution(solution.case, solution.status, "", final_time=solution.final_time, _extremals=solution._extremals)
+
+
+def _solve(chunk: Chunk, point: Point) -> Solution:
+    case, start = load(point.case or chunk.case, point.overrides), chunk.start
+    if isinstance(start, Solution) and not chunk.stuck:
+        for overrides in waypoints(start.case, point.overrides):
+            try:
+                nearer = _uninterrupted(load(chunk.case, overrides), start)
+            except InputError:
+                break
+            if not nearer.status.solved:
+                break
+            start = nearer
+    solution = _uninterrupted(case, start)
+    # A branch of optima can be followed long after another has overtaken it. Far from home, search afresh too.
+    if solution.swarm is None and _far_apart(chunk.objective, solution.objective):
+        return _better(solution, _uninterrupted(case, None))
+    return solution
+
+
+def _far_apart(a: float | None, b: float | None) -> bool:
+    return a is not None and b is not None and abs(a - b) > max(abs(a), abs(b)) / 2
+
+
+def _better(followed: Solution, fresh: Solution) -> Solution:
+    if followed.objective is None or fresh.objective is None or fresh.status not in (Status.VERIFIED, followed.status):
+        return followed
+    gain = (fresh.objective - followed.objective) * (1 if fresh.case.maximize else -1)
+    return fresh if gain > _SAME * abs(followed.objective) else followed
+
+
+def _uninterrupted(case: Case, start: Solution | Schedule | None) -> Solution:
+    solution = pipeline.solve(case, start=start, compare=False)
+    if solution.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    return solution

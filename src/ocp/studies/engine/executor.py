@@ -1,0 +1,163 @@
+"""The one executor under every study: the unchanged case first, then chunks of neighbouring points."""
+
+from __future__ import annotations
+
+import pickle
+from collections import deque
+from collections.abc import Iterator, MutableMapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from ocp.case import InputError, limits
+from ocp.case.errors import quote
+from ocp.studies.engine.outcome import Outcome, failure, unpack
+from ocp.studies.engine.plan import AnyPlan, Plan
+from ocp.studies.engine.pool import LocalPool, Pool, WorkerDiedError, processors
+from ocp.studies.engine.study import Study
+
+if TYPE_CHECKING:
+    from ocp.problem import Progress, Schedule
+    from ocp.solution import Solution
+    from ocp.studies.engine.chunk import Advance, Chunk
+
+_DEATHS = 3  # of workers on one point, before the point takes the blame
+_SMALL = 64  # points: up to here, starting one process fewer saves more than a crash could lose
+_WARM_POINTS = 4  # take about as long as a worker takes to start
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How to run a study. None leaves the choice to the engine."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    start: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.start not in (None, "warm", "swarm"):
+            raise InputError(f"expected warm or swarm, not {quote(self.start)}.", place="--start")
+        if self.workers is not None and not (isinstance(self.workers, int) and 1 <= self.workers <= limits.WORKERS):
+            cause = f"expected a whole number from 1 to {limits.WORKERS}, not {quote(self.workers)}."
+            raise InputError(cause, place="--workers")
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("a cluster brings its own workers. Give --workers or --scheduler, not both.")
+
+
+def run(
+    plan: AnyPlan,
+    execution: Execution,
+    outcomes: MutableMapping[int, Outcome] | None = None,
+    progress: Progress | None = None,
+) -> Study[AnyPlan]:
+    """Solve the points that `outcomes` lacks, and put each there as it finishes.
+
+    Ctrl-C gives a Study too, whose status is `interrupted`.
+    """
+    outcomes = {} if outcomes is None else outcomes
+    progress = progress or (lambda stage, done, total: None)
+    start = execution.start or plan.start
+    nominal = None
+    with suppress(KeyboardInterrupt):
+        left = plan.size - len(outcomes)
+        pool, helping = _open_pool(execution, left, start)
+        with closing(pool):  # its workers start while the nominal case is solved
+            if plan.needs_nominal or start != "swarm":
+                nominal = _solve_nominal(plan, progress)
+            start = start or ("swarm" if nominal and len(nominal.local_optima) > 1 else "warm")
+            progress("points", len(outcomes), plan.size)
+            chunks = _chunks(plan, outcomes, nominal, start == "warm")
+            for index, outcome in _dispatch(chunks, left, pool, helping):
+                outcomes[index] = replace(outcome, row=plan.row(index, outcome.row, nominal))
+                progress("points", len(outcomes), plan.size)
+    return Study(plan, outcomes, nominal, start or "warm")
+
+
+def _open_pool(execution: Execution, points: int, start: str | None) -> tuple[Pool, bool]:
+    """The pool, and whether this process solves points too."""
+    if execution.scheduler is not None:
+        from ocp.studies.engine.cluster import ClusterPool
+
+        return ClusterPool(execution.scheduler), False
+    worthwhile = points if start == "swarm" else points // _WARM_POINTS
+    count = max(min(execution.workers or min(processors(), worthwhile), points), 1)
+    helping = count == 1 or points <= _SMALL
+    return LocalPool(count - helping), helping
+
+
+def _solve_nominal(plan: Plan, progress: Progress) -> Solution:
+    from ocp import pipeline
+
+    nominal = pipeline.solve(plan.case, progress=progress, compare=False)
+    if nominal.status == "interrupted":
+        raise KeyboardInterrupt
+    return nominal
+
+
+def _chunks(
+    plan: Plan, outcomes: MutableMapping[int, Outcome], nominal: Solution | None, warm: bool
+) -> Iterator[Chunk]:
+    from ocp.studies.engine.chunk import Chunk, as_start
+
+    route, size = plan.route(), plan.chunk_size() if warm else 1
+    for first in range(0, plan.size, size):
+        indices = [int(index) for index in route[first : first + size]]
+        if points := tuple((index, plan.point(index)) for index in indices if index not in outcomes):
+            chunk = Chunk(plan.case, plan.states + plan.controls, points, None)
+            # A chunk that was broken off goes on from its own last schedule, and so stays on its branch.
+            saved = (outcomes[index] for index in reversed(indices) if index in outcomes)
+            if last := next((outcome for outcome in saved if outcome.packed), None):
+                chunk = replace(chunk, start=_schedule(plan, last.packed), objective=last.row["objective"])
+            elif warm and nominal:
+                chunk = replace(chunk, start=as_start(nominal), objective=nominal.objective)
+            yield chunk
+
+
+def _schedule(plan: Plan, packed: bytes) -> Schedule:
+    import numpy as np
+
+    from ocp.problem import Schedule
+
+    rows = unpack(packed, plan.states + plan.controls)
+    return Schedule.from_rows(rows["t"], np.column_stack([rows[name] for name in plan.controls]))
+
+
+def _dispatch(fresh: Iterator[Chunk], left: int, pool: Pool, helping: bool) -> Iterator[tuple[int, Outcome]]:
+    """Keep every worker busy until the `left` points of the chunks have their outcomes."""
+    from ocp.studies.engine.chunk import advance
+
+    begun: deque[Chunk] = deque()
+    running: dict[Future[bytes], Chunk] = {}
+
+    def take() -> Chunk | None:
+        # Towards the end every chunk is under way at once, so that they all finish together.
+        return (next(fresh, None) if len(begun) < 2 else None) or (begun.popleft() if begun else None)
+
+    while left:
+        # A second chunk waits behind each worker's first, unless that would leave others with none.
+        size = pool.size()
+        while len(running) < (2 * size if left > 3 * size else size) and (chunk := take()):
+            running[pool.submit(pickle.dumps(chunk))] = chunk
+        # A chunk that has killed a worker is never tried here.
+        mine = take() if helping else None
+        if mine and mine.deaths:
+            running[pool.submit(pickle.dumps(mine))], mine = mine, None
+        results = [advance(mine)] if mine else []
+        finished, _ = wait(running, 0 if mine else 0.5, FIRST_COMPLETED)
+        results += [_collect(pool, future, running.pop(future)) for future in finished]
+        for outcomes, rest in results:
+            left -= len(outcomes)
+            if rest.points:
+                begun.append(rest)
+            yield from outcomes
+
+
+def _collect(pool: Pool, future: Future[bytes], chunk: Chunk) -> Advance:
+    try:
+        return pickle.loads(pool.result(future))
+    except WorkerDiedError as death:
+        if chunk.deaths + 1 < _DEATHS:
+            return [], replace(chunk, deaths=chunk.deaths + 1)
+        outcome = failure(f"The worker died on this point {_DEATHS} times ({death}). It may need more memory.")
+        return [(chunk.points[0][0], outcome)], replace(chunk, points=chunk.points[1:], stuck=True, deaths=0)

@@ -1,0 +1,87 @@
+"""What a study solves: its points, the order that keeps neighbours together, and how its rows read."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+from ocp.case import Case, InputError, limits, load
+from ocp.studies.engine.outcome import Row, blank_row
+
+if TYPE_CHECKING:
+    from ocp.solution import Solution
+
+_LONGEST_CHUNK = 128
+_PROBES = 50
+
+
+@dataclass(frozen=True)
+class Point:
+    labels: Row  # the leading columns of its row
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    case: Case | None = None  # in place of the plan's
+
+
+class Plan(ABC):
+    """One kind of study. `type(plan)(plan.case, **plan.settings)` is the same plan, and is how it is resumed."""
+
+    kind: ClassVar[str]  # its name in study.json and in `KINDS`
+    command: ClassVar[str]
+    start: ClassVar[str | None] = None  # unless one is asked for; None lets the nominal solve decide
+    needs_nominal: ClassVar[bool] = False  # whether the rows are measured against the unchanged case
+
+    def __init__(self, case: Case, size: int, settings: Mapping[str, Any]) -> None:
+        """`settings` must survive JSON."""
+        if size > limits.POINTS:
+            raise InputError(f"this study has {size:,} points, and the limit is {limits.POINTS:,}. Ask for fewer.")
+        self.case, self.size, self.settings = case, size, settings
+        self.title = case.name
+        self.states = tuple(state.name for state in case.states)
+        self.controls = tuple(control.name for control in case.controls)
+
+    @abstractmethod
+    def point(self, index: int) -> Point:
+        """The point of row `index`, counted from 0."""
+
+    def check(self) -> None:
+        """An impossible value is only a row. If every one is, the mistake is in the command."""
+        errors = []
+        for index in {probe * (self.size - 1) // (_PROBES - 1) for probe in range(_PROBES)}:
+            try:
+                load(self.case, self.point(index).overrides)
+                return
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
+
+    def route(self) -> Sequence[int]:
+        """Every index once, each near the one before it."""
+        return range(self.size)
+
+    def chunk_size(self) -> int:
+        """How many points of the route follow one another from one start.
+
+        It never depends on the workers, so neither do the rows. The root balances what it costs to reach a
+        chunk against how many can run at once.
+        """
+        return min(math.isqrt(self.size), _LONGEST_CHUNK)
+
+    def row(self, index: int, measures: Row, nominal: Solution | None) -> Row:
+        """A point's row. Every row has the same columns, with None where there is no value."""
+        blank = blank_row(self.states, self.controls)
+        labels = {self.column(name): value for name, value in self.point(index).labels.items()}
+        return labels | blank | measures | {"point": index}
+
+    def column(self, label: str) -> str:
+        """A label's column: a parameter may well be called `status`, and then goes by its full address."""
+        return f"parameters.{label}" if label in blank_row(self.states, self.controls) else label
+
+    def findings(self, rows: Iterable[Row], nominal: Solution | None) -> dict[str, Any]:
+        """What the rows say together, for the summary."""
+        return {}
+
+
+AnyPlan = TypeVar("AnyPlan", bound=Plan)

@@ -1,0 +1,139 @@
+"""Workers on this machine.
+
+Each is a fresh interpreter, as under `spawn`. ProcessPoolExecutor would do, but there one death breaks every
+worker, none can be stopped in mid-solve, and each runs the caller's script again.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Protocol
+
+_LAUNCHES = 3
+_BROKEN = (OSError, EOFError, ValueError, pickle.UnpicklingError)
+
+
+class WorkerDiedError(Exception):
+    """A worker ended without an answer."""
+
+
+class Pool(Protocol):
+    def size(self) -> int:
+        """How many messages can be worked on at once, for now."""
+
+    def submit(self, message: bytes) -> Future[bytes]:
+        """Have `chunk.work` called on the message."""
+
+    def result(self, future: Future[bytes]) -> bytes:
+        """The answer, or WorkerDiedError. Any other error stops the study."""
+
+    def close(self) -> None:
+        """Drop all work, at once."""
+
+
+def processors() -> int:
+    """Those that this process may use, which under a batch system is not all."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class LocalPool:
+    def __init__(self, count: int) -> None:
+        self._workers = [_Worker() for _ in range(count)]
+        self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+        self._threads = ThreadPoolExecutor(max(count, 1))
+
+    def size(self) -> int:
+        return len(self._workers)
+
+    def submit(self, message: bytes) -> Future[bytes]:
+        return self._threads.submit(self._ask, message)
+
+    def result(self, future: Future[bytes]) -> bytes:
+        return future.result()
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for worker in self._workers:
+            worker.retire()
+        self._threads.shutdown()
+        for worker in self._workers:
+            worker.reap()
+
+    def _ask(self, message: bytes) -> bytes:
+        worker = self._idle.get()
+        try:
+            return worker.ask(message)
+        finally:
+            self._idle.put(worker)
+
+
+class _Worker:
+    """One process, replaced when it dies."""
+
+    _ready: bool
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()  # no replacement may start once `retire` has run
+        self._retired = False
+        self._launch()
+
+    def ask(self, message: bytes) -> bytes:
+        self._await_ready()
+        try:
+            assert self._process.stdin
+            pickle.dump(message, self._process.stdin)
+            self._process.stdin.flush()
+            return self._read()
+        except _BROKEN:
+            raise WorkerDiedError(f"exit code {self._replace()}") from None
+
+    def retire(self) -> None:
+        with self._lock:
+            self._retired = True
+            self._process.kill()
+
+    def reap(self) -> int:
+        self._process.kill()
+        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
+            with suppress(OSError):
+                pipe.close()
+        return self._process.wait()
+
+    def _await_ready(self) -> None:
+        # A worker that cannot even start says nothing about a point, so it must not become that point's row.
+        for _ in range(_LAUNCHES):
+            try:
+                self._ready = self._ready or bool(self._read())
+                return
+            except _BROKEN:
+                code = self._replace()
+        raise ChildProcessError(f"a worker could not start (exit code {code}). Try again with --workers 1")
+
+    def _read(self) -> bytes:
+        assert self._process.stdout
+        return pickle.load(self._process.stdout)
+
+    def _replace(self) -> int:
+        with self._lock:
+            code = self.reap()
+            if not self._retired:
+                self._launch()
+        return code
+
+    def _launch(self) -> None:
+        threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")  # or they fight each other
+        self._ready = False
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "ocp.studies.engine.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | threads | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        )

@@ -1,0 +1,86 @@
+"""What a study found."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic
+
+from ocp.case import Case
+from ocp.studies.engine.outcome import Outcome, Row, unpack
+from ocp.studies.engine.plan import AnyPlan
+
+if TYPE_CHECKING:
+    from ocp.problem import Array
+    from ocp.solution import Solution
+
+_WORST_FIRST = ("failed", "infeasible", "approximate", "verified")
+
+
+@dataclass(frozen=True)
+class Study(Generic[AnyPlan]):
+    """Iterate over it for the rows of results.csv, in order."""
+
+    plan: AnyPlan = field(repr=False)
+    outcomes: Mapping[int, Outcome] = field(repr=False)  # in memory, or a folder's
+    nominal: Solution | None = field(repr=False)  # the unchanged case, where it had to be solved
+    start: str  # warm or swarm
+
+    def __iter__(self) -> Iterator[Row]:
+        return (self.outcomes[index].row for index in range(self.plan.size) if index in self.outcomes)
+
+    def __len__(self) -> int:
+        return len(self.outcomes)
+
+    def __getitem__(self, point: int) -> Row:
+        return self.outcomes[range(self.plan.size)[point]].row
+
+    @property
+    def case(self) -> Case:
+        return self.plan.case
+
+    @property
+    def rows(self) -> list[Row]:
+        return list(self)
+
+    def trajectory(self, point: int) -> dict[str, Array]:
+        """`t`, the states and the controls of a point, to eight digits. Empty if it was not solved."""
+        packed = self.outcomes[range(self.plan.size)[point]].packed
+        return unpack(packed, self.plan.states + self.plan.controls)
+
+    @cached_property
+    def counts(self) -> dict[str, int]:
+        """How many points have each status."""
+        found = Counter(row["status"] for row in self)
+        return {status: found[status] for status in reversed(_WORST_FIRST) if found[status]}
+
+    @cached_property
+    def findings(self) -> dict[str, Any]:
+        """What this kind of study adds to the summary, such as Sobol indices."""
+        return {} if self.status == "interrupted" else self.plan.findings(self, self.nominal)
+
+    @property
+    def status(self) -> str:
+        """That of the worst point."""
+        if len(self) < self.plan.size:
+            return "interrupted"
+        reference = self.nominal.status.value if self.nominal and self.plan.needs_nominal else None
+        return next(status for status in _WORST_FIRST if status in self.counts or status == reference)
+
+    @property
+    def message(self) -> str:
+        size = self.plan.size
+        if self.status == "interrupted":
+            return f"Interrupted after {len(self):,} of {size:,} points."
+        tally = ", ".join(f"{count:,} {status}" for status, count in self.counts.items())
+        lines = [f"{size:,} point{'s' * (size != 1)}: {tally}."]
+        if self.plan.needs_nominal and self.nominal and not self.nominal.status.solved:
+            lines.append(f"The unchanged case is {self.nominal.status}, so no change is known. {self.nominal.message}")
+        if "approximate" in self.counts:
+            advice = "Each row's message says which."
+            if self.case.solver.accuracy is None:
+                advice = "Add --accuracy 1e-6 to refine the mesh at every point."
+            lines.append(f"An approximate point converged on its grid, but a check is over its limit. {advice}")
+        return "\n".join(lines)

@@ -1,0 +1,38 @@
+"""A local worker's process: messages in on standard input, answers out on standard output."""
+
+import gc
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+
+
+def serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches us too, and is for the parent to act on
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a solver prints must not land among the answers
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
+    gc.set_threshold(100_000)  # as the command does
+
+    from ocp.studies.engine.chunk import work
+
+    answer = b"ready"
+    while True:
+        pickle.dump(answer, answers)
+        answers.flush()
+        answer = work(inbox.get())
+
+
+def _listen(inbox: queue.SimpleQueue[bytes]) -> None:
+    try:
+        while True:
+            inbox.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)  # the pipe closes when the parent ends, however it ends, and even in mid-solve so do we
+
+
+if __name__ == "__main__":
+    serve()

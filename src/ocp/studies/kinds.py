@@ -1,0 +1,67 @@
+"""Every kind of study that can be resumed, by its name in study.json."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+from ocp.case import Case, InputError
+from ocp.case.errors import quote
+from ocp.output.view import View
+from ocp.studies.compare.plan import Comparison
+from ocp.studies.compare.view import ComparisonView
+from ocp.studies.engine.executor import Execution
+from ocp.studies.engine.folder import run_in_folder
+from ocp.studies.engine.plan import AnyPlan, Plan
+from ocp.studies.sensitivity.plan import Sensitivity
+from ocp.studies.sensitivity.view import SensitivityView
+from ocp.studies.sobol.plan import Sobol
+from ocp.studies.sobol.view import SobolView
+from ocp.studies.sweep.plan import Sweep
+from ocp.studies.sweep.view import SweepView
+
+if TYPE_CHECKING:
+    from ocp.problem import Progress
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Kind(Generic[AnyPlan, Result]):
+    plan: Callable[..., AnyPlan]  # from the case and the settings in study.json
+    run: Callable[[AnyPlan, Execution, Path, Progress], AbstractContextManager[Result]]
+    view: Callable[[Result], View]
+
+
+def _cohort() -> Kind:
+    from ocp.studies.cohort.folder import run_in_folder
+    from ocp.studies.cohort.plan import CohortPlan
+    from ocp.studies.cohort.view import CohortView
+
+    return Kind(CohortPlan, run_in_folder, CohortView)
+
+
+# Functions, because a cohort loads CasADi, and the other kinds launch their workers before it loads.
+KINDS: Mapping[str, Callable[[], Kind]] = {
+    "sweep": lambda: Kind(Sweep, run_in_folder, SweepView),
+    "sensitivity": lambda: Kind(Sensitivity, run_in_folder, SensitivityView),
+    "sobol": lambda: Kind(Sobol, run_in_folder, SobolView),
+    "compare": lambda: Kind(Comparison, run_in_folder, ComparisonView),
+    "cohort": _cohort,
+}
+
+
+def plan_sensitivity(
+    case: Case, pct: float | str, params: str | Iterable[str] | None, method: str, samples: int | None
+) -> Plan:
+    """The kind that `method` names."""
+    if method == "sobol":
+        return Sobol(case, pct, params, samples)
+    if method != "oat":
+        raise InputError(f"expected oat or sobol, not {quote(method)}.", place="--method")
+    if samples is not None:
+        raise InputError("only Sobol indices take samples. Add --method sobol.", place="--samples")
+    return Sensitivity(case, pct, params)

@@ -1,0 +1,1 @@
+"""How the optimum answers to one parameter at a time."""

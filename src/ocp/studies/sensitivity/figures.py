@@ -1,0 +1,70 @@
+"""The tornado."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ocp.output.bars import MOST_BARS, OFFSETS, THICKNESS, bar_frame, leading
+from ocp.output.style import COLOURS, INK, Plot
+from ocp.output.text import number
+from ocp.studies.engine.outcome import Row
+from ocp.studies.engine.study import Study
+from ocp.studies.sensitivity.plan import Sensitivity
+from ocp.studies.sensitivity.tables import ranked
+
+_PREDICTED: dict[str, Any] = {
+    "marker": "D",
+    "linestyle": "",
+    "markersize": 2.8,
+    "color": INK,
+    "mfc": "white",
+    "mew": 0.7,
+}
+_HATCH: dict[str, Any] = {"hatch": "////", "edgecolor": "white", "linewidth": 0}
+
+
+def plots(study: Study[Sensitivity]) -> list[Plot]:
+    if not (study.nominal and study.nominal.objective):
+        return []
+    pairs = ranked(study)
+    caption = (
+        "The change in the optimal objective when one parameter moves and the case is solved again. "
+        f"Diamonds: the elasticity's linear prediction.{leading(len(pairs))}"
+    )
+    return [Plot("tornado", caption, partial(_tornado, pairs[:MOST_BARS], study.plan.pct))]
+
+
+def _tornado(pairs: Sequence[tuple[Row, Row]], pct: float) -> Figure:
+    legend: list[Artist] = [Patch(facecolor=COLOURS[i], label=f"{sign}{number(pct)}%") for i, sign in enumerate("−+")]
+    legend.append(Line2D([], [], label="predicted", **_PREDICTED))
+    if any(row["arcs_changed"] for pair in pairs for row in pair):
+        legend.append(Patch(facecolor="#777777", label="arcs change", **_HATCH))
+    figure, axes = bar_frame([low["parameter"] for low, _ in pairs], legend, "Change in the optimal objective (%)")
+    for place, pair in enumerate(pairs):
+        # The two bars share a line unless they point the same way.
+        lower, higher = (row["objective_change_pct"] or 0 for row in pair)
+        stacked = lower * higher > 0 or all(row["objective"] is None for row in pair)
+        offsets, thickness = (OFFSETS, THICKNESS) if stacked else ((0, 0), 1.8 * THICKNESS)
+        for row, offset, colour in zip(pair, offsets, COLOURS, strict=False):
+            y, change, predicted = place + offset, row["objective_change_pct"], row["predicted_change_pct"]
+            if change is not None:
+                axes.barh(y, change, thickness, color=colour, **(_HATCH if row["arcs_changed"] else {}))
+                axes.plot(np.nan if predicted is None else predicted, y, **_PREDICTED)
+            elif row["objective"] is None:
+                axes.text(0, y, f" {row['status']} ", color=colour, va="center", size=6.5, ha=_side(pair))
+        if pair[0]["value"] == 0:
+            axes.text(0, place, " is 0", va="center", size=6.5)
+    reach = max(map(abs, axes.get_xlim()))
+    axes.set_xlim(-reach, reach)
+    return figure
+
+
+def _side(pair: tuple[Row, Row]) -> str:
+    """Where a note goes: opposite the pair's other bar."""
+    return "right" if any((row["objective_change_pct"] or 0) > 0 for row in pair) else "left"

@@ -1,0 +1,147 @@
+"""A given schedule: read from a table, fitted to the horizon, and compared with the controls' bounds."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ocp.case import Case, InputError, values
+from ocp.case.errors import quote
+from ocp.case.sources import find_case, is_file
+from ocp.problem import Array, Schedule
+from ocp.solution import Solution
+from ocp.tables import Source, Table, given_table, refusal
+
+_ROUNDING = 1e-9  # relative: what a spreadsheet's digits or a sum of periods may be off by
+
+Columns = dict[str, list[float]]
+
+
+@dataclass(frozen=True)
+class Regimen:
+    """`schedule` is of degree 1 from rows of `t`, and of degree 0 from periods."""
+
+    schedule: Schedule
+    columns: Columns  # as given: reading them gives this regimen again
+    warnings: tuple[str, ...]
+
+
+def read_schedule(source: Source | Solution, case: Case) -> Regimen:
+    """From a result, a run folder, or a table of `start` and `end` or of `t`, with a column a control."""
+    controls, states = [control.name for control in case.controls], [state.name for state in case.states]
+    if isinstance(source, Solution):
+        if not source.status.solved:
+            raise InputError(f"this result is {source.status}, so it has no schedule.", place="schedule")
+        source = source.doses or {
+            name: column for name, column in source.trajectory.items() if name == "t" or name in controls
+        }
+    elif isinstance(source, str | Path) and is_file(Path(source, "case.yaml")):
+        source = _in_run(find_case(source).parent)
+    table = given_table(source, ["start", "end", "t", "time", *controls, *states], "schedule")
+
+    for name in controls:
+        if name not in table.columns:
+            cause = f"there is no column for the control {quote(name)}. If it is not given, add a column of zeros."
+            raise InputError(cause, place=table.place)
+    clocks = [name for name in table.columns if name not in (*controls, *states)]
+    if clocks in (["t"], ["time"]):
+        columns, schedule = _from_rows(table, clocks[0], controls)
+    elif sorted(clocks) == ["end", "start"] and len(table.columns) == 2 + len(controls):
+        columns, schedule = _from_periods(table, controls)
+    else:
+        found = ", ".join(map(quote, table.columns[:30]))
+        cause = f"the header has {found}. Give `start`, `end` and the controls, or `t` and the controls."
+        raise InputError(cause, place=table.place)
+    return Regimen(*_fitted(schedule, columns, case))
+
+
+def _in_run(folder: Path) -> Path:
+    for path in (folder / "doses.csv", folder / "trajectory.csv"):
+        if is_file(path):
+            return path
+    raise InputError("this run has no doses.csv or trajectory.csv. Name a solved run.", place=str(folder))
+
+
+def _from_rows(table: Table, clock: str, controls: list[str]) -> tuple[Columns, Schedule]:
+    """The states of a trajectory.csv are not read: they are what the simulation finds out."""
+    t = table.numbers(clock)
+    doses = {name: table.numbers(name) for name in controls}
+    for row, (before, time) in enumerate(pairwise([0.0, *t])):
+        if time < before:
+            raise refusal(table, row, f"the time {time:.12g} is before {before:.12g}. Times must rise from 0.")
+    if t[0] == t[-1]:
+        raise refusal(table, -1, "the schedule has no length. Add a row for the time at which it ends.")
+    rows = np.column_stack([t, *doses.values()])
+    wait = np.zeros((2, rows.shape[1]))
+    wait[1, 0] = t[0]
+    rows = np.vstack([wait, rows])
+    return {"t": t, **doses}, Schedule.from_rows(rows[:, 0], rows[:, 1:])
+
+
+def _from_periods(table: Table, controls: list[str]) -> tuple[Columns, Schedule]:
+    """Rows may come in any order, and may overlap as long as they give different drugs."""
+    starts, ends = table.numbers("start"), table.numbers("end")
+    doses = {name: table.numbers(name, blank=0.0) for name in controls}
+    edges = np.unique([0.0, *starts, *ends])
+    edges = edges[np.diff(edges, prepend=-np.inf) > _ROUNDING * np.abs(edges)]
+    levels = np.zeros((len(edges) - 1, len(controls)))
+    given_by = np.full(levels.shape, -1)
+    for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        first, last = np.searchsorted(edges, [start, end], "right") - 1
+        if start < 0:
+            raise refusal(table, row, f"the start {start:.12g} is before time 0. Count time from the first dose.")
+        if last <= first:
+            cause = f"the end {end:.12g} is not after the start {start:.12g}. The first unit of time is 0 to 1."
+            raise refusal(table, row, cause)
+        for j, name in enumerate(controls):
+            if doses[name][row] == 0:
+                continue
+            if (other := given_by[first:last, j].max()) >= 0:
+                cause = f"this period overlaps that of line {table.lines[other]}, and both give {quote(name)}."
+                raise refusal(table, row, f"{cause} Give one dose for each time.")
+            levels[first:last, j], given_by[first:last, j] = doses[name][row], row
+    return {"start": starts, "end": ends, **doses}, Schedule(edges, levels[:, None])
+
+
+def _fitted(schedule: Schedule, columns: Columns, case: Case) -> tuple[Schedule, Columns, tuple[str, ...]]:
+    (shortest, longest), end = values(case).horizon, schedule.final_time
+    warnings = []
+    if end < shortest * (1 - _ROUNDING):
+        # The cost and the timed constraints mean nothing on a shorter horizon, and a gap means no dose.
+        rest = np.zeros_like(schedule.coefficients[:1])
+        schedule = Schedule(np.append(schedule.breaks, shortest), np.vstack([schedule.coefficients, rest]))
+        horizon = "horizon" if shortest == longest else "shortest horizon"
+        warnings.append(
+            f"The schedule ends at {end:.10g}, before the {horizon}, {shortest:.10g}. It goes on to there with no dose."
+        )
+    elif end > longest * (1 + _ROUNDING):
+        horizon = "horizon" if shortest == longest else "longest horizon"
+        warnings.append(
+            f"The schedule ends at {end:.10g}, after the {horizon}, {longest:.10g}. It is played to its own end."
+        )
+    return schedule, columns, tuple(warnings)
+
+
+def outside_bounds(case: Case, schedule: Schedule, bounds: Array) -> tuple[str, ...]:
+    """A sentence for each bound of a control that the schedule breaks. `bounds` has a lower and an upper row."""
+    found = []
+    for j, control in enumerate(case.controls):
+        for sign, bound, words in zip((-1, 1), bounds[:, j], ("below its minimum", "above its maximum"), strict=True):
+            reach = (sign * schedule.coefficients[..., j]).max(axis=1)
+            over = np.flatnonzero(reach > sign * bound + _ROUNDING * np.abs(reach).max())
+            if len(over):
+                first, last = schedule.breaks[[over[0], over[-1] + 1]]
+                found.append(
+                    f"{control.name} is {words}, {bound:.10g}, between t = {first:.7g} and {last:.7g}: "
+                    f"it reaches {sign * reach.max() + 0.0:.10g}. It is played as given."
+                )
+    return tuple(found)
+
+
+def dose_table(case: Case, schedule: Schedule) -> dict[str, Array]:
+    """The columns of doses.csv, with gaps spelt out. Empty unless the schedule is made of periods."""
+    if schedule.degree:
+        return {}
+    levels = dict(zip((control.name for control in case.controls), schedule.coefficients[:, 0].T, strict=True))
+    return {"start": schedule.breaks[:-1], "end": schedule.breaks[1:], **levels}

@@ -1,0 +1,35 @@
+"""A simulation's key figures and tables."""
+
+from ocp.case import Case
+from ocp.output.result import MOST_VALUES, listed
+from ocp.output.tabular import Tabular
+from ocp.output.text import number, with_unit
+from ocp.studies.simulate.simulation import Simulation, tolerance
+
+
+def key_figures(simulation: Simulation) -> list[tuple[str, str]]:
+    case = simulation.case
+    return [
+        ("Objective", number(simulation.objective) + " (maximised)" * case.maximize),
+        (with_unit("Final time", case.time_unit), number(simulation.final_time)),
+        ("Exposure", listed(simulation.exposure, MOST_VALUES)),
+        ("Final state", listed(simulation.final_state, MOST_VALUES) or "-"),
+    ]
+
+
+def tables(simulation: Simulation) -> list[Tabular]:
+    rows = [
+        (
+            each.constraint,
+            "met" if each.met else "BROKEN",
+            f"{each.quantity} = {number(each.value)}",
+            number(each.target),
+        )
+        for each in simulation.constraints
+    ]
+    header = ("Constraint", "Outcome", "At its worst", "Limit")
+    return [Tabular(constraints_caption(simulation.case), header, rows)] if rows else []
+
+
+def constraints_caption(case: Case) -> str:
+    return f"The constraints and the states' bounds. Each counts as met within {100 * tolerance(case):g}% of its size."

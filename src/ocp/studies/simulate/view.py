@@ -1,0 +1,72 @@
+"""What a simulation has to show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ocp.output.files import columns_text
+from ocp.output.tabular import Tabular
+from ocp.output.view import File, Overview
+from ocp.studies.simulate.simulation import Simulation, tolerance
+from ocp.studies.simulate.tables import key_figures, tables
+
+if TYPE_CHECKING:
+    from ocp.output.style import Plot
+
+
+@dataclass(frozen=True)
+class SimulationView:
+    simulation: Simulation
+
+    @cached_property
+    def overview(self) -> Overview:
+        simulation = self.simulation
+        return Overview(
+            command="simulate",
+            case=simulation.case,
+            title=simulation.case.name,
+            status=simulation.status,
+            message=simulation.message,
+            warnings=simulation.warnings,
+            flawless=simulation.constraints_met and simulation.doses_within_bounds,
+            heading="Simulation",
+            key_figures=key_figures(simulation),
+        )
+
+    @cached_property
+    def tables(self) -> list[Tabular]:
+        return tables(self.simulation)
+
+    def files(self) -> Iterator[File]:
+        yield "trajectory.csv", columns_text(self.simulation.trajectory)
+        if self.simulation.doses:
+            yield "doses.csv", columns_text(self.simulation.doses)
+
+    def summary(self) -> dict[str, Any]:
+        simulation = self.simulation
+        return {
+            "name": simulation.case.name,
+            "status": simulation.status,
+            "message": simulation.message,
+            "warnings": simulation.warnings,
+            "objective": simulation.objective,
+            "final_time": simulation.final_time,
+            "exposure": simulation.exposure,
+            "final_state": simulation.final_state,
+            "constraints_met": simulation.constraints_met,
+            "constraints": [asdict(standing) for standing in simulation.constraints],
+            "tolerance": tolerance(simulation.case),
+            "doses_within_bounds": simulation.doses_within_bounds,
+        }
+
+    def plots(self) -> list[Plot]:
+        from ocp.studies.simulate.figures import plots
+
+        return plots(self.simulation)
+
+    def write_checkpoint(self, folder: Path, figures: bool, format: str) -> None:
+        """A simulation is never resumed."""

@@ -1,0 +1,1 @@
+"""How the optimum answers to all parameters at once: Sobol indices."""

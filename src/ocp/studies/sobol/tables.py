@@ -1,0 +1,34 @@
+"""The table of Sobol indices."""
+
+from ocp.output.files import csv_text
+from ocp.output.tabular import Tabular
+from ocp.output.text import number
+from ocp.studies.engine.study import Study
+from ocp.studies.sobol.plan import CONFIDENCE, Sobol
+
+ORDERS = {"first_order": "First order", "total": "Total"}
+
+
+def ranked(study: Study[Sobol]) -> list[tuple[str, dict[str, float]]]:
+    return sorted((study.findings["indices"] or {}).items(), key=lambda item: -item[1]["total"])
+
+
+def caption(study: Study[Sobol]) -> str:
+    return (
+        f"Shares of the optimal objective's variance, for parameters within {number(study.findings['pct'])}% of "
+        f"their values: {study.findings['samples']:,} samples, {CONFIDENCE:.0%} bootstrap intervals."
+    )
+
+
+def tables(study: Study[Sobol]) -> list[Tabular]:
+    if not (indices := ranked(study)):
+        return []
+    header = ["Parameter", *(text for title in ORDERS.values() for text in (title, "Interval"))]
+    rows = [[name, *(text for order in ORDERS for text in _cells(found, order))] for name, found in indices]
+    data = csv_text([["parameter", *indices[0][1]], *([name, *found.values()] for name, found in indices)])
+    return [Tabular(caption(study), header, rows, "indices", data)]
+
+
+def _cells(found: dict[str, float], order: str) -> tuple[str, str]:
+    value, low, high = (f"{round(found[order + end], 3) + 0.0:.3f}" for end in ("", "_low", "_high"))
+    return value, f"{low} to {high}"

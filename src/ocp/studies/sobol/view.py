@@ -1,0 +1,21 @@
+"""What a study of Sobol indices has to show."""
+
+from typing import TYPE_CHECKING
+
+from ocp.output.tabular import Tabular
+from ocp.studies.engine.view import StudyView
+from ocp.studies.sobol.plan import Sobol
+from ocp.studies.sobol.tables import tables
+
+if TYPE_CHECKING:
+    from ocp.output.style import Plot
+
+
+class SobolView(StudyView[Sobol]):
+    def tabulate(self) -> list[Tabular]:
+        return tables(self.study)
+
+    def plots(self) -> list["Plot"]:
+        from ocp.studies.sobol.figures import plots
+
+        return plots(self.study)

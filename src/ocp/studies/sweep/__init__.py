@@ -1,0 +1,1 @@
+"""A case solved over a list or a grid of values."""

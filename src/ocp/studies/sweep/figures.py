@@ -1,0 +1,102 @@
+"""A sweep's figures: curves for one varied value, maps for two, and ranges for more."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ocp.output.figures import hide_noise, pages
+from ocp.output.overlay import MOST_CURVES, overlay_plots
+from ocp.output.style import COLOURS, FAINT, INK, Plot, panels
+from ocp.output.tabular import evenly_spaced
+from ocp.studies.engine.study import Study
+from ocp.studies.sweep.grid import UNSOLVED, Grid, Measure, Ruler
+from ocp.studies.sweep.maps import colour_bar, map_plots
+from ocp.studies.sweep.plan import Sweep
+from ocp.studies.sweep.tables import value_text
+
+_MARKED = 30  # points; more are drawn as a bare line
+
+
+def plots(study: Study[Sweep]) -> list[Plot]:
+    grid = Grid.of(study)
+    if not (grid.arcs >= 0).any():
+        return []
+    if len(grid.rulers) == 2:
+        return map_plots(grid)
+    if len(grid.rulers) > 2:
+        caption = "The optimal objective against each value: its median and range over the solved points."
+        return list(pages("ranges", caption, partial(_ranges, grid), range(len(grid.rulers)), 12))
+    found = _overlays(study, grid)
+    if len(grid.arcs) > 1:
+        caption = "The optimum against the varied value."
+        found += pages("curves", caption, partial(_curves, grid), grid.measures, 12)
+        if grid.rulers[0].numeric:
+            caption = "The trade-off between each control's exposure and the {}, along the sweep."
+            against = grid.measures[1] if grid.timed else grid.measures[0]
+            caption = caption.format("duration" if grid.timed else "objective")
+            found += pages("tradeoff", caption, partial(_tradeoff, grid, against), grid.measures[1 + grid.timed :], 8)
+    return found
+
+
+def _overlays(study: Study[Sweep], grid: Grid) -> list[Plot]:
+    (ruler,), case = grid.rulers, study.case
+    solved = np.flatnonzero(grid.arcs >= 0)
+    shown = solved[evenly_spaced(len(solved), MOST_CURVES)]
+    curves = [(f"{ruler.name} = {value_text(ruler.values[i], 4)}", study.trajectory(grid.points[i])) for i in shown]
+    note = f"These are {len(shown)} of the {len(solved):,} solved points." * (len(shown) < len(solved))
+    return overlay_plots(curves, case.controls, case.states, case.time_unit, True, note)
+
+
+def _curves(grid: Grid, measures: Sequence[Measure]) -> Figure:
+    (ruler,), solved = grid.rulers, grid.arcs >= 0
+    changes = ruler.edges[1:-1][(np.diff(grid.arcs) != 0) & solved[1:] & solved[:-1]]
+    legend: list[Artist] = []
+    if len(changes):
+        legend.append(Line2D([], [], color=FAINT, linestyle=":", linewidth=1, label="the sequence of arcs changes"))
+    if not solved.all():
+        legend.append(Line2D([], [], color=COLOURS[1], marker="x", linestyle="", markersize=4, label=UNSOLVED))
+    figure, panes = panels(len(measures), 2 if len(measures) == 4 else 3, legend=legend)
+    for axes, (name, values) in zip(panes, measures, strict=True):
+        marker, line = "o" if len(values) <= _MARKED else "", "-" if ruler.numeric else ""
+        axes.plot(ruler.places, values, color=COLOURS[0], marker=marker, markersize=3, linestyle=line)
+        hide_noise(axes)
+        along = axes.get_xaxis_transform()
+        axes.vlines(changes, 0, 1, transform=along, color=FAINT, linestyle=":", linewidth=1)
+        lost = ruler.places[~solved]
+        axes.plot(lost, 0 * lost + 0.03, "x", transform=along, color=COLOURS[1], markersize=4)
+        axes.set_xmargin(0.04 if ruler.numeric else 0.3)
+        axes.set_ylabel(name)
+        ruler.mark(axes.xaxis)
+    return figure
+
+
+def _tradeoff(grid: Grid, against: Measure, exposures: Sequence[Measure]) -> Figure:
+    (ruler,) = grid.rulers
+    figure, panes = panels(len(exposures), 2, right=0.8, height=1.8)
+    for axes, (name, values) in zip(panes, exposures, strict=True):
+        axes.plot(against[1], values, color=FAINT, linewidth=0.7, zorder=1)
+        few = len(values) <= _MARKED
+        dots = axes.scatter(against[1], values, 20 if few else 5, ruler.places, edgecolors=INK, linewidths=0.3 * few)
+        axes.set(xlabel=against[0], ylabel=name, xmargin=0.05)
+        hide_noise(axes)
+        ruler.mark(colour_bar(axes, dots).yaxis)
+    return figure
+
+
+def _ranges(grid: Grid, shown: Sequence[int]) -> Figure:
+    figure, panes = panels(len(shown), 2 if len(shown) == 4 else 3)
+    name, objective = grid.measures[0]
+    for axes, axis in zip(panes, shown, strict=True):
+        ruler: Ruler = grid.rulers[axis]
+        slices = [each[np.isfinite(each)] for each in np.moveaxis(objective, axis, 0)]
+        low, middle, high = np.transpose([np.quantile(s, [0, 0.5, 1]) if s.size else [np.nan] * 3 for s in slices])
+        axes.vlines(ruler.places, low, high, color=COLOURS[5], linewidth=2)
+        axes.plot(ruler.places, middle, "o", color=COLOURS[0], markersize=3)
+        axes.set(ylabel=name, xmargin=0.08 if ruler.numeric else 0.4)
+        hide_noise(axes)
+        ruler.mark(axes.xaxis)
+    return figure

@@ -1,0 +1,78 @@
+"""A grid of values, with a row a point. The last axis changes fastest."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from ocp.case import Case, InputError, require_solvable
+from ocp.case.errors import quote
+from ocp.case.options import number_list
+from ocp.case.spelling import canonical, plain_number
+from ocp.studies.engine.plan import Plan, Point
+
+Value = float | str
+
+
+class Sweep(Plan):
+    kind = command = "sweep"
+
+    def __init__(self, case: Case, vary: Mapping[str, Any] | None = None, umax: Any = None) -> None:
+        """Values are lists, or text as on the command line. `umax` is the upper bound of every control."""
+        require_solvable(case)
+        given = {
+            canonical(str(address)): _values(listed, f"--vary {address}") for address, listed in (vary or {}).items()
+        }
+        self.bounds = [] if umax is None else [f"{control.name}.max" for control in case.controls]
+        if clash := [address for address in given if self.bounds and address in ("umax", *self.bounds)]:
+            raise InputError(f"--umax and --vary both set {quote(clash[0])}. Give one of them.")
+        self.axes = ({"umax": _values(umax, "--umax")} if self.bounds else {}) | given
+        if not self.axes:
+            raise InputError("nothing is varied. Give --vary, as in --vary NAME=0.5,1,2, or --umax 1,1.5,2.")
+        self.shape = tuple(len(values) for values in self.axes.values())
+        super().__init__(
+            case, math.prod(self.shape), {"vary": given, "umax": self.axes["umax"] if self.bounds else None}
+        )
+        self.check()
+
+    def point(self, index: int) -> Point:
+        labels = {}
+        for address, values in reversed(self.axes.items()):
+            index, place = divmod(index, len(values))
+            labels[address] = values[place]
+        labels = dict(reversed(labels.items()))
+        overrides = dict(labels)
+        if self.bounds:
+            overrides = dict.fromkeys(self.bounds, overrides.pop("umax")) | overrides
+        return Point(labels, overrides)
+
+    def route(self) -> Sequence[int]:
+        """A snake through the sorted values, so that each step changes one value to its neighbour."""
+        import numpy as np
+
+        route = np.zeros(1, dtype=int)
+        for values in self.axes.values():
+            rows = route[:, None] * len(values) + np.argsort(values)
+            rows[1::2] = rows[1::2, ::-1]
+            route = rows.ravel()
+        return route.data
+
+
+def _values(given: Any, option: str) -> list[Value]:
+    listed: list[Any]
+    if isinstance(given, str):
+        listed = [word.strip() for word in given.split(",")]
+        # Settings such as solver.method take words.
+        if not all(word.isidentifier() and word.lower() != "nan" and plain_number(word) is None for word in listed):
+            listed = number_list(given, option)
+    else:
+        listed = list(given) if isinstance(given, Iterable) else [given]
+    if not listed:
+        raise InputError("there are no values.", place=option)
+    if not all(isinstance(value, str) for value in listed):
+        for value in listed:
+            if not isinstance(value, Real) or not math.isfinite(value):
+                raise InputError(f"{quote(value)} is not a finite number.", place=option)
+        whole = all(float(value).is_integer() and abs(value) < 1e15 for value in listed)
+        listed = [int(value) if whole else float(value) for value in listed]
+    return list(dict.fromkeys(listed))

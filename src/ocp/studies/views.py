@@ -1,0 +1,24 @@
+"""The view of each type of result that `ocp.save` takes."""
+
+from functools import singledispatch
+
+from ocp.output.solve import SolveView
+from ocp.output.view import View
+from ocp.solution import Solution
+from ocp.studies.cohort.result import Cohort
+from ocp.studies.cohort.view import CohortView
+from ocp.studies.engine.study import Study
+from ocp.studies.kinds import KINDS
+from ocp.studies.simulate.simulation import Simulation
+from ocp.studies.simulate.view import SimulationView
+
+
+@singledispatch
+def view_of(result: object) -> View:
+    raise TypeError(f"expected a result of ocp, such as that of ocp.solve, not {type(result).__name__}")
+
+
+view_of.register(Solution, SolveView)
+view_of.register(Simulation, SimulationView)
+view_of.register(Cohort, CohortView)
+view_of.register(Study, lambda study: KINDS[study.plan.kind]().view(study))

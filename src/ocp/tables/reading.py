@@ -1,0 +1,221 @@
+"""The one reader for tables: CSV, TSV and .xlsx, as spreadsheets save them and people type them."""
+
+import math
+import re
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, pairwise
+from pathlib import Path
+
+from ocp.case import limits
+from ocp.case.errors import InputError, quote, suggest
+from ocp.case.files import decode, read_bytes
+from ocp.case.spelling import MINUS_SIGNS, canonical, plain_number
+from ocp.tables.cells import Cell, Row, text_rows, within_limits, workbook_sheets
+
+_TITLE_ROWS = 100  # how far down the header may be
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+# One mark before exactly three digits may be a decimal mark or a thousands separator.
+_AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_GROUPED = re.compile(r"([-+]?[1-9][0-9]{0,2}([.,'’ \xa0\u2009\u202f])[0-9]{3}(?:\2[0-9]{3})*)(?!\2)([.,][0-9]+)?")
+
+
+@dataclass(frozen=True)
+class Table:
+    place: str  # the file, for messages
+    columns: tuple[str, ...]  # spelt as in `known`
+    lines: tuple[int, ...]  # of each row in the file
+    rows: tuple[tuple[Cell, ...], ...]
+    delimiter: str
+
+    def text(self, column: str) -> list[str]:
+        """A column's cells without their padding."""
+        return [_text(cell) for cell in self._cells(column)]
+
+    def numbers(self, column: str, blank: float | None = None) -> list[float]:
+        """A column's finite numbers. An empty cell is `blank`, or an error if that is None."""
+        numbers = []
+        for line, cell in zip(self.lines, self._cells(column), strict=True):
+            try:
+                numbers.append(blank if cell == "" and blank is not None else self._number(cell))
+            except InputError as error:
+                raise InputError(error.cause, place=f"{self.place}, line {line}, column {quote(column)}") from None
+        return numbers
+
+    def _cells(self, column: str) -> list[Cell]:
+        if column not in self.columns:
+            found = ", ".join(map(quote, self.columns[:30]))
+            raise InputError(f"the column {quote(column)} is missing. The header has {found}.", place=self.place)
+        index = self.columns.index(column)
+        return [row[index] for row in self.rows]
+
+    def _number(self, cell: Cell) -> float:
+        if cell == "":
+            raise InputError("the cell is empty. Give a number.")
+        if isinstance(cell, str) and (doubt := _AMBIGUOUS.fullmatch(cell.translate(MINUS_SIGNS))):
+            mark = doubt[1]
+            usual = {"."} if self.delimiter != ";" else set()
+            if (self._decimal_marks or usual) != {mark}:
+                raise InputError(
+                    f"{quote(cell)} is ambiguous: `{mark}` may mark decimals or thousands. "
+                    f"Write {cell.replace(mark, '')} or {cell}0."
+                )
+        number = _reading(cell)[0] if isinstance(cell, str) else cell
+        if number is None or not math.isfinite(number):
+            raise InputError(f"{quote(cell)} is not a finite number. Write a plain number, without a unit.")
+        return number
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """The decimal marks that the table's unambiguous numbers use."""
+        cells = {cell.translate(MINUS_SIGNS) for row in self.rows for cell in row if isinstance(cell, str)}
+        return {_reading(cell)[1] for cell in cells if not _AMBIGUOUS.fullmatch(cell)} - {""}
+
+
+def _text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def _reading(cell: str) -> tuple[float | None, str]:
+    """A cell's number, if it is one, and the decimal mark that it shows or implies."""
+    if (number := plain_number(cell.replace(",", "."))) is not None:
+        return number, "," if "," in cell else "." if "." in cell else ""
+    if grouped := _GROUPED.fullmatch(cell.translate(MINUS_SIGNS)):
+        whole, separator, fraction = grouped[1], grouped[2], grouped[3] or ""
+        number = float(f"{whole.replace(separator, '')}.{fraction[1:]}")
+        return number, fraction[:1] or {",": ".", ".": ","}.get(separator, "")
+    return None, ""
+
+
+def read_table(path: str | Path, known: Collection[str] = ()) -> Table:
+    """The table in a file. If `known` is given, it finds the header, and any other column is refused."""
+    place, headings = str(path), _Headings(known)
+    data = read_bytes(Path(path), limits.TABLE_BYTES)
+    if data.startswith(_OLD_EXCEL):
+        raise InputError("this is an old or locked Excel file. Save it as .xlsx or CSV.", place=place)
+    if data.startswith(b"PK\x03\x04"):
+        return _from_workbook(data, headings, place)
+    text = decode(data, place)
+    delimiters = [";", "\t", ",", "|"]  # the first suits a single column, whose commas can only be decimal
+    if stated := re.match(r'"?sep=(.)"?[;,\t ]*$', text, re.IGNORECASE | re.MULTILINE):
+        if stated[1] not in (*delimiters, " ", ":"):
+            raise InputError(f"{quote(stated[1])} cannot separate columns. Use `,` or `;`.", place=place)
+        delimiters, text = [stated[1]], text[stated.end() :]
+    delimiter = max(delimiters, key=lambda delimiter: _fit(text, delimiter, headings))
+    rows = within_limits(text_rows(text, delimiter, place), place)
+    return _table(rows, headings, place, delimiter if delimiter in text else "")
+
+
+def _fit(text: str, delimiter: str, headings: "_Headings") -> tuple[int, int]:
+    """How well a delimiter suits the text: the known columns in the header, then all its columns."""
+    rows: list[Row] = []
+    # The rows before a fault are enough to judge by, and the full reading reports it.
+    with suppress(InputError):
+        rows.extend(islice(text_rows(text[:500_000], delimiter, ""), _TITLE_ROWS))
+    if not rows:
+        return 0, 0
+    header = rows[headings.find(rows)]
+    return headings.count(header), len(header.cells)
+
+
+def _from_workbook(data: bytes, headings: "_Headings", place: str) -> Table:
+    sheets = workbook_sheets(data, place)
+    fitting = [sheet for sheet in sheets if headings.count(sheet.rows[headings.find(sheet.rows)])] or sheets
+    if len(fitting) > 1:
+        titles = ", ".join(quote(sheet.name) for sheet in fitting[:10])
+        raise InputError(f"the sheets {titles} could each be the table. Keep one, or save it as CSV.", place=place)
+    if not fitting:
+        return _table([], headings, place, "")
+    _, rows, merged = fitting[0]
+    for cells, last_line in merged:
+        if rows[headings.find(rows)].line < last_line <= rows[-1].line:
+            raise InputError(f"the cells {cells} are merged. Unmerge them, and fill in each.", place=place)
+    width = max(len(row.cells) for row in rows)
+    if width * len(rows) > limits.TABLE_CELLS:
+        raise InputError(f"the table is over the limit of {limits.TABLE_CELLS:,} cells.", place=place)
+    padded = [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    return _table(padded, headings, place, "")
+
+
+class _Headings:
+    """The column names that a caller knows."""
+
+    def __init__(self, known: Collection[str]) -> None:
+        self.known = list(known)
+        self.folded: dict[str, list[str]] = {}
+        for name in dict.fromkeys(known):
+            self.folded.setdefault(canonical(name).casefold(), []).append(name)
+
+    def matches(self, cell: Cell) -> list[str]:
+        name = canonical(_text(cell))
+        alike = self.folded.get(name.casefold(), [])
+        return [known for known in alike if canonical(known) == name] or alike
+
+    def count(self, row: Row) -> int:
+        return sum(bool(self.matches(cell)) for cell in row.cells[: limits.TABLE_COLUMNS])
+
+    def find(self, rows: Sequence[Row]) -> int:
+        """The index of the header: the row with most known names, or else the last before the numbers."""
+        top = rows[:_TITLE_ROWS]
+        counts = [self.count(row) for row in top]
+        if max(counts):
+            return counts.index(max(counts))
+        numeric = [_mostly_numbers(row) for row in top]
+        return next((index for index, pair in enumerate(pairwise(numeric)) if pair == (False, True)), 0)
+
+    def name(self, cell: Cell) -> str:
+        matches = self.matches(cell)
+        if len(matches) > 1:
+            options = " or ".join(map(quote, matches))
+            raise InputError(f"the column {quote(cell)} could be {options}. Write it in the exact letter case.")
+        if self.known and not matches:
+            raise InputError(f"unknown column {quote(_text(cell))}. {suggest(_text(cell), self.known)}")
+        return matches[0] if matches else _text(cell)
+
+
+def _mostly_numbers(row: Row, share: float = 0.5) -> bool:
+    cells = [_text(cell) for cell in row.cells[: limits.TABLE_COLUMNS] if cell != ""]
+    return sum(_reading(cell)[0] is not None for cell in cells) >= share * len(cells)
+
+
+def _table(rows: list[Row], headings: _Headings, place: str, delimiter: str) -> Table:
+    def refuse(row: Row, cause: str) -> InputError:
+        return InputError(cause, place=f"{place}, line {row.line}")
+
+    if not rows:
+        raise InputError("the file is empty. Give a header and at least one row.", place=place)
+    start = headings.find(rows)
+    header, body = rows[start], rows[start + 1 :]
+    if _mostly_numbers(header, share=1):
+        raise refuse(header, "the header is missing. Put the columns' names above the numbers.")
+    columns: dict[str, int] = {}
+    for index, cell in enumerate(header.cells):
+        try:
+            if cell != "" and columns.setdefault(name := headings.name(cell), index) != index:
+                raise InputError(f"the column {quote(name)} appears twice. Keep one.")
+        except InputError as error:
+            raise refuse(header, error.cause) from None
+    indices = set(columns.values())
+    for row in rows[:start]:
+        filled = {index for index, cell in enumerate(row.cells) if cell != ""}
+        if filled == indices and _mostly_numbers(row, share=1 if len(filled) < 3 else 0.6):
+            raise refuse(row, f"this looks like data, but the header is on line {header.line}. Move it below.")
+    if not body:
+        raise refuse(header, "there are no rows below the header.")
+    label = next(_text(cell) for cell in body[-1].cells if cell != "")
+    if len(body) > 1 and label.lower().rstrip(":") in _SUMMARIES:
+        raise refuse(body[-1], f"{quote(label)} looks like a summary of the rows above. Remove or rename it.")
+    width = max(indices) + 1
+    for row in body:
+        if len(row.cells) < width:
+            raise refuse(row, f"this row has only {len(row.cells)} of the {width} columns. Fill it in.")
+        for index, cell in enumerate(row.cells):
+            if cell != "" and index not in indices:
+                comma = " A decimal comma needs `;` between the columns." * (delimiter == "," and index >= width)
+                cause = f"{quote(_text(cell))} is in column {index + 1}, which has no name in the header."
+                raise refuse(row, f"{cause} Name the column or remove the value.{comma}")
+    cells = tuple(tuple(row.cells[index] for index in columns.values()) for row in body)
+    return Table(place, tuple(columns), tuple(row.line for row in body), cells, delimiter)
