@@ -4,38 +4,34 @@ import json
 from unittest.mock import patch
 
 import numpy as np
+from ocp.swarm.rollout import Rollout
 
 import ocp
 from ocp.case import examples
 from ocp.problem import Problem
-from ocp.swarm import survey
-from ocp.swarm.knots import Knots
-from ocp.swarm.rollout import Rollout
-from ocp.verify import play
+from ocp.simulation import Rollout, simulate, survey
 
 problem = Problem.of(ocp.load(examples()["caseA"]))
 settings, tried = problem.case.qpso, []
 
 
 class Recording(Rollout):
-    def __call__(self, positions):
-        outcomes = super().__call__(positions)
-        if len(positions) == settings.particles:  # smaller batches are spot checks
-            tried.extend(zip(positions.copy(), outcomes.copy(), strict=True))
-        return outcomes
+    def __call__(self, lines):
+        measures = super().__call__(lines)
+        if len(lines) == settings.particles:  # other batches are spot checks
+            tried.extend(zip(lines.decisions(), measures.cost, measures.final_state[:, 0], strict=True))
+        return measures
 
 
-with patch("ocp.swarm.flight.Rollout", Recording):
+with patch("ocp.swarm.run.Rollout", Recording):
     ocp.solve(problem.case)
 
 chosen = np.random.default_rng(0).choice(len(tried), len(tried) // 10, replace=False)
-positions, outcomes = zip(*(tried[i] for i in chosen), strict=True)
-schedules, typical = [*map(Knots(problem, settings.knots).schedule, positions)], survey(problem).typical
-costs, misses = np.transpose(outcomes)[:2]
+decisions, costs, tumours = zip(*(tried[i] for i in chosen), strict=True)
 sample = {
-    "schedules": [np.vstack([each.breaks, each(each.breaks).T]).tolist() for each in schedules],
-    "costs": costs.tolist(),
-    "tumours": (misses + 1).tolist(),  # the target is 1
-    "accurate": [play(problem, each, np.array([0.0, 1.0]), typical, 1e-9).states[-1, -1, 0] for each in schedules],
+    "schedules": [np.vstack([each.rates.breaks, each.rates(each.rates.breaks).T]).tolist() for each in decisions],
+    "costs": costs,
+    "tumours": tumours,
+    "accurate": simulate(problem, decisions, survey(problem).typical, 1e-6).measures.final_state[:, 0].tolist(),
 }
 print(json.dumps(sample))

@@ -106,15 +106,22 @@ def compare(
 
 
 def simulate(
-    case: str | Path | Mapping[str, Any] | Case, schedule: str | Path | Mapping[str, Any] | Solution
+    case: str | Path | Mapping[str, Any] | Case,
+    schedule: str | Path | Mapping[str, Any] | Solution | None = None,
+    *,
+    times: Iterable[float] | str | None = None,
 ) -> Simulation:
-    """Play a schedule through the model: a file, a run folder, a mapping of columns or a result. Writes nothing."""
+    """Play a schedule through the model: a file, a run folder, a mapping of columns or a result. Writes nothing.
+
+    With no schedule there is no drug. `times` are those of the tables' rows.
+    """
     from ocp.case import load
+    from ocp.studies.simulate.rows import read_times
     from ocp.studies.simulate.schedule import read_schedule
     from ocp.studies.simulate.simulation import simulate
 
-    loaded = load(case)
-    return simulate(loaded, read_schedule(schedule, loaded))
+    loaded, rows = load(case), None if times is None else read_times(times)
+    return simulate(loaded, read_schedule(schedule, loaded, 0 if rows is None else rows[-1]), rows)
 
 
 def cohort(

@@ -40,6 +40,7 @@ def test_case_a_folder(case_a_run):
             "summary.json",
             "trajectory.csv",
             "costates.csv",
+            "definitions.csv",
             "swarm.csv",
             "solver.log",
             "report.html",

@@ -8,7 +8,8 @@ from scipy import stats
 
 import ocp
 from ocp.case.evaluation import ARITHMETIC
-from ocp.studies.cohort import ensemble, replay
+from ocp.problem.operations import ON_ARRAYS
+from ocp.studies.cohort import replay
 from ocp.studies.cohort.statistics import Share, predictors
 
 STEADY = {"start": [0], "end": [2], "u": [0.6]}
@@ -18,16 +19,8 @@ def column(cohort, name):
     return np.array([row[name] for row in cohort], dtype=float)
 
 
-@pytest.fixture
-def alone(monkeypatch):
-    """A list that grows with each patient who is integrated alone."""
-    calls, integrate = [], ensemble.integrate
-    monkeypatch.setattr(ensemble, "integrate", lambda *arguments: calls.append(1) or integrate(*arguments))
-    return calls
-
-
-@pytest.mark.parametrize(("size", "one_by_one"), [(5, 5), (10_000, 0)])
-def test_the_closed_form(decay, alone, size, one_by_one):
+@pytest.mark.parametrize("size", [5, 10_000])
+def test_the_closed_form(decay, size):
     cohort = ocp.cohort(decay, spread="k=30%,x.initial=10%", size=size, schedule=STEADY)
     k, initial = column(cohort, "k"), column(cohort, "x.initial")
     exact = initial * np.exp(0.2 - 1.2 * k)
@@ -35,7 +28,6 @@ def test_the_closed_form(decay, alone, size, one_by_one):
     assert (column(cohort, "constraints_met") == (exact <= np.exp(-1) * (1 + 1e-4))).all()
     curves = initial * np.exp(np.outer(cohort.bands["t"], 0.1 - 0.6 * k))
     assert cohort.bands["x_p95"] == pytest.approx(np.percentile(curves, 95, axis=1), rel=1e-7)
-    assert len(alone) == one_by_one
 
 
 def test_a_cohort_row_is_that_patients_simulation(decay, monkeypatch):
@@ -56,12 +48,11 @@ def test_a_cohort_row_is_that_patients_simulation(decay, monkeypatch):
         assert row["broken"] == "; ".join(each.constraint for each in own.constraints if not each.met)
 
 
-def test_stiff_patients_are_integrated_alone(decay, alone):
+def test_stiff_patients_among_the_others(decay):
     decay["model"]["states"]["x"]["rate"] = "k*(u - x) + 0*g"
     rates = np.r_[np.linspace(1, 2, 130), 1e7, 1e8]
     cohort = ocp.cohort(decay, {"k": rates}, schedule=STEADY)
     assert column(cohort, "final_x") == pytest.approx(0.6 + 0.4 * np.exp(-2 * rates), rel=1e-7)
-    assert len(alone) == 2
 
 
 @pytest.mark.parametrize("size", [3, 130])
@@ -77,8 +68,8 @@ def test_a_patient_who_blows_up_is_a_row(decay, size):
 
 def test_arrays_know_every_operation():
     for name, function in ARITHMETIC.items():
-        arguments = (0.7, 0.4)[: ensemble.ON_ARRAYS[name].nin]
-        assert ensemble.ON_ARRAYS[name](*arguments) == pytest.approx(function(*arguments))
+        arguments = (0.7, 0.4)[: ON_ARRAYS[name].nin]
+        assert ON_ARRAYS[name](*arguments) == pytest.approx(function(*arguments))
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)

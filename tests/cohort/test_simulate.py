@@ -97,7 +97,7 @@ def test_a_model_that_breaks_down_has_no_cost(cli, decay, write):
     ],
 )
 def test_forms_of_one_schedule(tmp_path, write, text):
-    schedule = read_schedule(tmp_path / write("s.csv", text), ocp.load("caseA")).schedule
+    schedule = read_schedule(tmp_path / write("s.csv", text), ocp.load("caseA")).decision.rates
     assert schedule.breaks.tolist() == [0, 2, 2.5, 3, 4, 5]
     assert schedule.sample(np.array([0.3]))[:, 0].tolist() == [[1, 0], [1, 0.5], [0, 0.5], [0, 0], [1, 0]]
 

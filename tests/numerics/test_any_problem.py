@@ -12,7 +12,7 @@ from pytest import approx
 from ocp.case import InputError, load
 from ocp.pipeline import solve
 from ocp.problem import Problem
-from ocp.swarm import survey
+from ocp.simulation import survey
 
 
 def case_a(change):
@@ -209,7 +209,7 @@ def test_a_final_time_on_its_limit_is_a_warning():
             "infeasible",
             "initial state already breaks y >= 0.2",
         ),
-        (lambda: case({"x": (1, "-u*x")}, {"u": (0, 1)}, 2, "x/(t - 1)"), "failed", "integrated past about t = 0.99"),
+        (lambda: case({"x": (1, "-u*x")}, {"u": (0, 1)}, 2, "x/(t - 1)"), "failed", "x/(t - 1) is"),
         (lambda: load("caseA", {"solver.max_iterations": 1}), "failed", "Raise solver.max_iterations"),
     ],
 )

@@ -8,7 +8,7 @@ from problems import case, solved
 from pytest import approx
 
 from ocp.pipeline import solve
-from ocp.problem import Piecewise, Problem, Schedule
+from ocp.problem import Decision, Piecewise, Problem, Schedule
 from ocp.verify import verify
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -16,7 +16,7 @@ EXACT = "solver.accuracy=1e-8"
 
 
 def tripped(solution, spoil=lambda extremal: extremal):
-    extremal = solution._extremals[0]
+    extremal = solution.warm_start.extremal
     verdict = verify(Problem.of(solution.case), spoil(extremal), extremal.scales, 1e-6)
     return {name for name, finding in verdict.findings.items() if finding.check.passed is False}
 
@@ -98,7 +98,7 @@ def test_doses_that_are_not_stationary():
 def test_a_local_minimum_of_the_hamiltonian_that_is_not_the_lowest():
     # Two wells in u; the one near -1 is lower.
     problem = case({"x": (0, "u")}, {"u": (-2, 2)}, 1, "(u^2 - 1)^2 + 0.3*u + 1", solver={"accuracy": "off"})
-    trapped = solve(problem, start=Schedule.from_rows([0, 1], [[1], [1]]))
+    trapped = solve(problem, start=Decision.from_rows([0, 1], [[1], [1]]))
     assert trapped.trajectory["u"].min() > 0.9
     assert [name for name, check in trapped.checks.items() if check.passed is False] == ["minimum_principle"]
     assert trapped.costates["u_pmp"] == approx(np.roots([4, 0, -4, 0.3]).min(), abs=1e-6)
@@ -106,7 +106,7 @@ def test_a_local_minimum_of_the_hamiltonian_that_is_not_the_lowest():
 
 def test_controls_that_gain_only_by_moving_together():
     problem = case({"x": (0, "u + v")}, {"u": (0, 1), "v": (0, 1)}, 1, "2 + u + v - 3*u*v", solver={"accuracy": "off"})
-    trapped = solve(problem, start=Schedule.from_rows([0, 1], np.zeros((2, 2))))
+    trapped = solve(problem, start=Decision.from_rows([0, 1], np.zeros((2, 2))))
     assert trapped.objective == approx(2)
     assert trapped.checks["minimum_principle"].value == approx(0.5)
 
@@ -141,7 +141,7 @@ def test_a_wrong_split_of_a_shared_limit():
 
 def test_sizes_from_elsewhere_cannot_excuse_a_wrong_cost():
     solution = solved("lq_free_time")
-    extremal = solution._extremals[0]
+    extremal = solution.warm_start.extremal
     huge = replace(extremal.scales, state=extremal.scales.state * 1e20, cost=1e20)
     verdict = verify(Problem.of(solution.case), replace(extremal, cost=extremal.cost * 1.01), huge, 1e-6)
     assert verdict.findings["replay_objective"].check.passed is False

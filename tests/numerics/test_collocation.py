@@ -8,7 +8,7 @@ from ocp.case import load
 from ocp.collocation import TRAPEZOIDAL, Mesh, radau, transcription
 from ocp.pipeline import solve
 from ocp.problem import Problem
-from ocp.swarm import survey
+from ocp.simulation import survey
 
 GRID = {"solver.accuracy": "off", "qpso.enabled": False, "solver.tolerance": 1e-11}
 
@@ -53,7 +53,9 @@ def test_assembled_derivatives_equal_automatic_ones(scheme):
     problem = Problem.of(case(states, {"u": (0, 1), "v": (0, 1)}, (1, 2), "x*u*v", "t*y^2", constraints=limits))
     scales = survey(problem).typical
     mesh = Mesh.graded(problem, scheme, np.array([0, 1.5]), np.array([5]), 2, jumps=[0.9])
-    built = transcription.Transcription(problem, mesh, transcription.Scaling(scales, scales.state, np.zeros((2, 2))))
+    built = transcription.Transcription(
+        problem, mesh, transcription.Scaling(scales, scales.state, np.zeros((2, 2)), scales.control)
+    )
     z, p, cost, rows = (built.program[name] for name in "xpfg")
     rng = np.random.default_rng(0)
     point, numbers, multipliers = rng.random(z.numel()), [0.3], rng.normal(size=rows.numel())

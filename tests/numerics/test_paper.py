@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from ocp.case import load
 from ocp.pipeline import solve
-from ocp.problem import Problem, Schedule
+from ocp.problem import Decision, Problem
 from ocp.verify.hamiltonian import Hamiltonian
 
 # J, T, D_u, D_v, and x(T) in the differential equations
@@ -141,6 +141,6 @@ def test_elasticities():
 
 def test_a_schedule_as_warm_start_replaces_the_swarm():
     rows = solved("caseB").trajectory
-    solution = solve(load("caseA"), start=Schedule.from_rows(rows["t"], np.column_stack([rows["u"], rows["v"]])))
+    solution = solve(load("caseA"), start=Decision.from_rows(rows["t"], np.column_stack([rows["u"], rows["v"]])))
     assert solution.swarm is None
     assert solution.objective == approx(GRID["caseA"][0], abs=1e-5)

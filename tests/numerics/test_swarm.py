@@ -5,11 +5,12 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 from ocp.case import load
-from ocp.problem import Problem, compiler
-from ocp.swarm import fly, survey
+from ocp.problem import Problem
+from ocp.runtime import compiler
+from ocp.simulation import Rollout, fixed, survey
+from ocp.swarm import run_swarm
 from ocp.swarm.knots import Knots
 from ocp.swarm.qpso import Swarm
-from ocp.swarm.rollout import Rollout
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -35,8 +36,8 @@ def minimise(function, reach, dimensions, seed, steps=300):
     return swarm.ranked()
 
 
-def flight(problem, seed=0):
-    return fly(problem, survey(problem).typical, np.random.default_rng(seed), lambda *_: None)
+def swarm_run(problem, seed=0):
+    return run_swarm(problem, survey(problem).typical, np.random.default_rng(seed), lambda *_: None)
 
 
 @pytest.mark.parametrize(
@@ -77,9 +78,9 @@ def test_rollouts_agree_with_scipy_however_fast_the_drug_clears(clearance, agree
     knots = Knots(problem, 5)
     positions = knots.scatter(4, np.random.default_rng(0))
     for position in positions:
-        rollout = Rollout(knots, survey(problem).typical)
-        rollout.sharpen(position[None])
-        outcome, schedule = rollout(position[None])[0], knots.schedule(position)
+        rollout, lines = Rollout(problem, survey(problem).typical, knots.pieces, 1), knots.lines(position[None])
+        rollout.sharpen(lines)
+        outcome, schedule = rollout(lines).outcomes[0], knots.decision(position).rates
 
         def rates(t, y, schedule=schedule):
             u = schedule(np.array([t]))[0, 0]
@@ -89,7 +90,7 @@ def test_rollouts_agree_with_scipy_however_fast_the_drug_clears(clearance, agree
         t = np.linspace(0, schedule.final_time, 401)
         x, _, cost, integral = y(t[-1])
         misses = {
-            "terminal": x - 1,
+            "terminal": abs(x - 1),
             "path": (y(t)[1] + schedule(t)[:, 0]).max() - 0.5,
             "integral": integral - 0.1,
             "at": y(1.3)[0] - 0.5,
@@ -100,18 +101,19 @@ def test_rollouts_agree_with_scipy_however_fast_the_drug_clears(clearance, agree
 
 def test_the_default_swarm_alone_ends_within_two_percent_of_case_a():
     problem = Problem.of(load(DEFAULTS))
-    costs = np.array([flight(problem, seed).history[-1] for seed in range(10)])
+    costs = np.array([swarm_run(problem, seed).history[-1] for seed in range(10)])
     assert (np.abs(costs / 8.228833 - 1) < 0.02).sum() >= 9
 
 
 def test_the_penalty_rises_where_ignoring_the_target_gains_little():
-    best = flight(Problem.of(load("turnpike_singular")))
-    assert 1 + best.best.integrals().sum() == approx(0.5, abs=0.01)
+    best = swarm_run(Problem.of(load("turnpike_singular")))
+    assert 1 + best.best.rates.integrals().sum() == approx(0.5, abs=0.01)
     assert best.history[-1] == approx(0.375, rel=0.02)
 
 
 @pytest.mark.parametrize("found", [None, "false"])
 def test_a_missing_or_broken_compiler_changes_nothing(monkeypatch, found):
-    usual = flight(Problem.of(load(DEFAULTS)))
+    usual = swarm_run(Problem.of(load(DEFAULTS)))
     monkeypatch.setattr(compiler.shutil, "which", lambda name: found)
-    assert flight(Problem.of(load(DEFAULTS))).history == approx(usual.history, rel=1e-12)
+    monkeypatch.setattr(fixed, "_step", fixed._step.__wrapped__)
+    assert swarm_run(Problem.of(load(DEFAULTS))).history == approx(usual.history, rel=1e-12)

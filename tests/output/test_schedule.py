@@ -28,7 +28,7 @@ def test_a_pulse():
 def test_a_control_that_is_not_a_dose():
     u = (T > 2) - 1.0 * (T < 1) + 1e-9
     assert words("min singular max", u, (-1, 1), "") == (
-        "at its minimum (-1) until t = 1, on a singular arc (at 0) until t = 2, then at its maximum (1)"
+        "at its minimum (-1) until t = 1, at 0 on a singular arc until t = 2, then at its maximum (1)"
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ocp.problem import Array, Batch
+from ocp.runtime.batch import Array, Batch
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,21 @@ from functools import lru_cache
 import numpy as np
 
 from ocp.case import SolverSettings
+from ocp.collocation.bounds import relaxation
 from ocp.collocation.extremal import Extremal, read
-from ocp.collocation.leeway import widening
 from ocp.collocation.mesh import Mesh
-from ocp.collocation.nlp import Point, run
+from ocp.collocation.nlp import Iterate, run
 from ocp.collocation.transcription import Scaling, Transcription
 from ocp.collocation.transfer import node_states, transfer
-from ocp.problem import Problem, Scales
-from ocp.swarm import Start
+from ocp.problem import Array, Problem, Scales
+from ocp.simulation import Start
 
 _DRIFT = 30.0  # how far a solution's sizes may be from those its NLP was scaled with
 _RESCALINGS = 3
 _STRIDES = 30  # enough for a movable break to cross the horizon
-_LEASH = 10  # roundings
+_TRUST_RADIUS = 10  # roundings
+_ABOVE_MEAN = 10
+_NO_DOSE = 1e-7  # of a control's size: an interior-point solver's zero
 _GUESS_ERROR = 1e3
 _KINK_ITERATIONS = 100
 _BLUNT = 0.03  # a rounding, relative to a kink's size, that Newton's method copes with
@@ -64,8 +66,8 @@ def collocate(attempt: Attempt, mesh: Mesh, source: Start | Extremal, rounding: 
     """The extremal on `mesh` that `source` leads to, or None. Kinks are rounded over `rounding` of their size."""
     if isinstance(source, Extremal) and source.mesh is mesh:
         # A neighbouring problem on the same mesh: the NLP is built already, and its whole solution carries over.
-        problem = attempt.problem.rounded(source.p[len(attempt.problem.case.parameters) :])
-        transcription, start = _rebuilt(_Key(problem, source)), source.point
+        problem = attempt.problem.rounded(source.widths)
+        transcription, start = _rebuilt(_Key(problem, source)), source.iterate
     else:
         scales = attempt.scales(source)
         problem = attempt.problem.rounded(rounding * scales.kink)
@@ -73,7 +75,7 @@ def collocate(attempt: Attempt, mesh: Mesh, source: Start | Extremal, rounding: 
         start = transfer(transcription, problem, source)
     if problem.functions.kinks.numel():
         extremal = _over_kinks(attempt, transcription, problem, start)
-        problem = replace(problem, p=extremal.p) if extremal else problem
+        problem = problem.rounded(extremal.widths) if extremal else problem
     else:
         extremal = _solve(attempt, transcription, problem, start)
 
@@ -82,7 +84,7 @@ def collocate(attempt: Attempt, mesh: Mesh, source: Start | Extremal, rounding: 
         if extremal is None or not _drifted(extremal.scales, scales := attempt.scales(extremal)):
             break
         transcription = _transcribe(problem, mesh, scales, extremal)
-        rescaled = _solve(attempt, transcription, problem, extremal.point)
+        rescaled = _solve(attempt, transcription, problem, extremal.iterate)
         if rescaled is None:
             break
         extremal = rescaled
@@ -105,44 +107,56 @@ def _transcribe(
     if isinstance(source, Start):
         # A guess says little of how small a state will be at each time, and may overshoot its target by decades.
         x, sizes = _GUESS_ERROR * np.maximum(np.abs(x), scales.aim), scales.floor
-    scaling = Scaling(scales, scales.local(x), widening(problem, source.state, source.control, sizes))
-    return Transcription(problem, mesh, scaling, elastic)
+    relaxed = relaxation(problem, source.state, source.control, sizes)
+    return Transcription(
+        problem, mesh, Scaling(scales, scales.local(x), relaxed, _rates(mesh, scales, source)), elastic
+    )
+
+
+def _rates(mesh: Mesh, scales: Scales, source: Start | Extremal) -> Array:
+    """A maintenance dose must not be scaled by the loading spike before it, nor by a bound that it never nears."""
+    usual = np.broadcast_to(scales.control, mesh.degrees.shape)
+    if isinstance(source, Start):
+        return usual
+    control = source.control.stretched(mesh.breaks[-1])
+    mean = control.widths @ np.abs(control.coefficients).mean(axis=1) / control.final_time
+    own = np.abs([control(mesh.breaks[:-1], "right"), control(mesh.breaks[1:], "left")]).max(axis=0)
+    return np.where(mean > _NO_DOSE * usual, np.minimum(usual, _ABOVE_MEAN * np.maximum(own, mean)), usual)
 
 
 def _solve(
-    attempt: Attempt, transcription: Transcription, problem: Problem, start: Point, leash: float = np.inf
+    attempt: Attempt, transcription: Transcription, problem: Problem, start: Iterate, trust_radius: float = np.inf
 ) -> Extremal | None:
     mesh, effort = transcription.mesh, attempt.effort
     for _ in range(_STRIDES):
         if effort.work > attempt.budget:
             return None
-        outcome = run(transcription, problem, attempt.settings, start, leash)
+        outcome = run(transcription, problem, attempt.settings, start, trust_radius)
         effort.log.append(f"=== {mesh.scheme.name}, {len(mesh)} intervals: {outcome.status}\n{outcome.log}")
         effort.status = outcome.status
         effort.work += (outcome.iterations + 1) * transcription.variables.size
-        if outcome.point is None:
+        if outcome.iterate is None:
             return None
         if not outcome.held_back:
-            extremal = read(transcription, problem, outcome.point, outcome.status)
+            extremal = read(transcription, problem, outcome.iterate, outcome.status)
             return extremal if np.isfinite(extremal.cost) else None
-        start = outcome.point
+        start = outcome.iterate
     return None
 
 
-def _over_kinks(attempt: Attempt, transcription: Transcription, problem: Problem, start: Point) -> Extremal | None:
+def _over_kinks(attempt: Attempt, transcription: Transcription, problem: Problem, start: Iterate) -> Extremal | None:
     """Newton's method overshoots a sharp kink that a solution rests on. If so, sharpen it by degrees."""
     brief = attempt.within(_KINK_ITERATIONS)
     if extremal := _solve(brief, transcription, problem, start):
         return extremal
-    wanted = problem.p[len(problem.case.parameters) :]
-    sizes = transcription.scales.kink
+    wanted, sizes = problem.widths, transcription.scales.kink
     widths = np.maximum(_BLUNT * sizes, wanted)
-    extremal = _solve(attempt, transcription, problem.rounded(widths), Point(start.z))
+    extremal = _solve(attempt, transcription, problem.rounded(widths), Iterate(start.z))
     while extremal and (widths > wanted).any():
-        leash, widths = _LEASH * (widths / sizes).max(), np.maximum(widths / 3, wanted)
+        trust_radius, widths = _TRUST_RADIUS * (widths / sizes).max(), np.maximum(widths / 3, wanted)
         # If need be, the controls are kept near where they were. The checks will tell if that held them back.
-        arguments = (transcription, problem.rounded(widths), extremal.point)
-        sharper = _solve(brief.within(_KINK_ITERATIONS // 3), *arguments) or _solve(brief, *arguments, leash)
+        arguments = (transcription, problem.rounded(widths), extremal.iterate)
+        sharper = _solve(brief.within(_KINK_ITERATIONS // 3), *arguments) or _solve(brief, *arguments, trust_radius)
         if sharper is None:
             break
         extremal = sharper
@@ -166,11 +180,12 @@ class _Key:
         mesh, scaling, scales = self.extremal.mesh, self.extremal.scaling, self.extremal.scales
         arrays = (
             mesh.blend,
+            mesh.inputs,
             mesh.degrees,
             mesh.pins,
             scaling.magnitudes,
-            scaling.widening,
-            scales.control,
+            scaling.relaxation,
+            scaling.rates,
             scales.constraint,
         )
         return (

@@ -14,7 +14,7 @@ def elasticities(problem: Problem, extremal: Extremal) -> dict[str, float]:
     case = problem.case
     if extremal.cost == 0:
         return {}
-    values = problem.p[: len(case.parameters)]
+    values = problem.parameters
     slopes = extremal.slopes["parameters"][: len(values)].copy()
     position = {name: i for i, name in enumerate(case.parameters)}
 

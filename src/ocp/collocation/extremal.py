@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ocp.collocation.mesh import Mesh
-from ocp.collocation.nlp import Point
+from ocp.collocation.nlp import Iterate
 from ocp.collocation.transcription import Scaling, Transcription
-from ocp.problem import Array, Piecewise, Problem, Scales, Schedule
-from ocp.swarm import Start
+from ocp.problem import Array, Decision, Piecewise, Problem, Scales, Schedule
+from ocp.simulation import Start
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +20,10 @@ class Extremal:
     quadrature weight, or a jump of the costate.
     """
 
-    names: tuple[str, ...]  # of the states
     mesh: Mesh
     scaling: Scaling  # of the NLP
-    p: Array  # parameters and kink widths it was solved with
-    point: Point
+    widths: Array  # over which its kinks were rounded
+    iterate: Iterate
     solver_status: str
     state: Piecewise
     control: Schedule
@@ -41,6 +40,13 @@ class Extremal:
         return self.control.final_time
 
     @property
+    def decision(self) -> Decision:
+        if self.mesh.periods is None:
+            return Decision(self.control)
+        firsts = np.flatnonzero(np.diff(self.mesh.periods, prepend=-1))
+        return Decision(self.control, np.append(self.control.breaks[firsts], self.final_time))
+
+    @property
     def scales(self) -> Scales:
         return self.scaling.scales
 
@@ -49,9 +55,9 @@ class Extremal:
         return Start(self.state, self.control)
 
 
-def read(transcription: Transcription, problem: Problem, point: Point, solver_status: str) -> Extremal:
+def read(transcription: Transcription, problem: Problem, point: Iterate, solver_status: str) -> Extremal:
     mesh, variables, rows = transcription.mesh, transcription.variables, transcription.rows
-    scheme, states = mesh.scheme, len(problem.initial)
+    scheme, states = mesh.scheme, problem.state_count
     z, multipliers, bound_multipliers = point.z, point.multipliers, point.bound_multipliers
     assert multipliers is not None and bound_multipliers is not None
 
@@ -72,10 +78,9 @@ def read(transcription: Transcription, problem: Problem, point: Point, solver_st
 
     padded = np.append(multipliers, 0.0)  # row -1 is no row
     return Extremal(
-        tuple(state.name for state in problem.case.states),
         mesh,
         transcription.scaling,
-        problem.p,
+        problem.widths,
         point,
         solver_status,
         Piecewise.through(breaks, scheme.nodes, z[variables.state]),

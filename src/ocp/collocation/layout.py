@@ -46,7 +46,7 @@ class Variables(_Counter):
         self.lift = lifts[mesh.degrees]
 
         self.anchors = self.take(len(mesh.anchors))
-        self.movable = self.anchors[:-1][~np.isin(mesh.anchors[:-1], mesh.timed)]
+        self.movable = self.anchors[:-1][~mesh.fixed[:-1]]
         # How far each constraint is allowed above and below its limits, when it need not be met.
         self.slacks = self.take(2, len(functions.structure.constraints) if elastic else 0)
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from ocp.collocation.schemes import Scheme
 from ocp.problem import Array, Problem
+from ocp.simulation import inputs_of
 
 _COINCIDENT = 1e-7  # of the horizon
+_SAME_INPUT = 1e-11  # an input may be far briefer than anything else
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Hold:
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """The NLP's time variables are the `anchors`: the times of timed constraints, the jumps, and last T.
+    If T is free, so are the breaks that the model's inputs ask for, which must stay where they are as it moves.
 
     Every break is a fixed blend of them, so with T alone the steps are h = T / N.
     """
@@ -35,6 +38,7 @@ class Mesh:
     blend: Array  # (break, anchor)
     stops: Array  # positions of the breaks that were asked for, 0 and T included
     timed: Array  # the position of each timed constraint
+    inputs: Array  # the times at which the model's inputs ask for a break
     periods: Array | None  # the dosing period of each interval
     degrees: Array  # (interval, control)
     pins: Array  # (interval, control): -1 holds the control at its lower bound, +1 at its upper, 0 frees it
@@ -42,7 +46,7 @@ class Mesh:
 
     @classmethod
     def uniform(cls, problem: Problem, scheme: Scheme, final_time: float, count: int, degree: int) -> "Mesh":
-        """About `count` equal intervals: more only where timed constraints or dosing periods ask for it."""
+        """About `count` equal intervals: more only where timed constraints, dosing periods or inputs ask for it."""
         # A free horizon needs some width after its last timed constraint, to grow from.
         final_time = min(max(final_time, problem.horizon[0], 1.05 * problem.times.max(initial=0)), problem.horizon[1])
         return cls.graded(problem, scheme, np.array([0, final_time]), np.array([count]), degree)
@@ -66,25 +70,28 @@ class Mesh:
         final_time = float(edges[-1])
         period_ends = problem.period_ends(final_time)
         roles = {0.0: "fraction", final_time: "anchor"}
-        for role, times in (
-            ("anchor", problem.times),
-            ("fraction", period_ends),
-            ("anchor", jumps),
-            ("", corners),
+        inputs = inputs_of(problem).before(final_time)
+        for role, times, apart in (
+            ("anchor", problem.times, _COINCIDENT),
+            ("fraction", period_ends, _COINCIDENT),
+            ("input", inputs, _SAME_INPUT),
+            ("anchor", jumps, _COINCIDENT),
+            ("", corners, _COINCIDENT),
         ):
             for time in times:
-                if np.abs(np.fromiter(roles, float) - time).min() > _COINCIDENT * final_time:
+                if np.abs(np.fromiter(roles, float) - time).min() > apart * final_time:
                     roles[float(time)] = role
         stop_times = np.array(sorted(roles))
 
         total = np.append(0, np.cumsum(counts))
         marks = np.interp(stop_times, edges, total)
-        shares = np.maximum(np.diff(np.round(marks)).astype(int), fewest)
+        driven = np.array([roles[time] == "input" for time in stop_times])
+        shares = np.maximum(np.diff(np.round(marks)).astype(int), np.where(driven[:-1] & driven[1:], 1, fewest))
         stops = np.append(0, np.cumsum(shares))
         breaks = np.interp(np.interp(np.arange(stops[-1] + 1), stops, marks), total, edges)
         breaks[stops] = stop_times
 
-        anchors = stops[[roles[time] == "anchor" for time in stop_times]]
+        anchors = stops[np.array([roles[time] == "anchor" for time in stop_times]) | (driven & problem.free_time)]
         # Period ends stay fractions of T. Between these and the anchors, breaks keep their proportions.
         held = stops[[roles[time] != "" for time in stop_times]]
         rows = np.zeros((len(held), len(anchors)))
@@ -103,6 +110,7 @@ class Mesh:
             blend,
             stops,
             np.abs(breaks[1:] - problem.times[:, None]).argmin(axis=1) + 1,
+            inputs,
             np.searchsorted(period_ends, (breaks[:-1] + breaks[1:]) / 2) if dosed else None,
             np.full(shape, 0 if dosed else min(degree, scheme.control_degree)),
             np.zeros(shape, dtype=int),
@@ -110,6 +118,11 @@ class Mesh:
 
     def __len__(self) -> int:
         return len(self.breaks) - 1
+
+    @property
+    def fixed(self) -> Array:
+        """Which anchors cannot move."""
+        return np.isin(self.anchors, self.timed) | np.isin(self.breaks[self.anchors], self.inputs)
 
     def held(self, kind: str) -> tuple[Array, ...]:
         """The intervals, points and indices of the holds of one kind."""

@@ -12,7 +12,7 @@ import numpy as np
 from ocp.case import InputError, SolverSettings
 from ocp.collocation.transcription import Transcription
 from ocp.problem import Array, Problem
-from ocp.problem.interrupts import interrupted, interruptible
+from ocp.runtime.interrupts import interrupted, interruptible
 
 _IPOPT = {
     "sb": "yes",
@@ -44,7 +44,7 @@ _CONVERGED = {"Solve_Succeeded", "Solved_To_Acceptable_Level"}
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Iterate:
     """Variables, and the multipliers of  multipliers . rows + bound_multipliers . z,  the cost's being 1."""
 
     z: Array
@@ -53,8 +53,8 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    point: Point | None  # None unless the solver converged: a failed solve returns plausible numbers
+class Termination:
+    iterate: Iterate | None  # None unless the solver converged: a failed solve returns plausible numbers
     status: str
     iterations: int
     log: str
@@ -62,12 +62,18 @@ class Outcome:
 
 
 def run(
-    transcription: Transcription, problem: Problem, settings: SolverSettings, start: Point, leash: float = np.inf
-) -> Outcome:
-    """`leash` keeps each control that has a kink within that share of its size from the start."""
+    transcription: Transcription,
+    problem: Problem,
+    settings: SolverSettings,
+    start: Iterate,
+    trust_radius: float = np.inf,
+) -> Termination:
+    """`trust_radius` keeps each control that has a kink within that share of its size from the start."""
     by_variable, by_row = transcription.variable_scale, transcription.row_scale
     bounds = transcription.bounds(problem)
-    box, limits = _scaled_bounds(transcription, bounds, start, settings.tolerance, leash)
+    box, limits = _scaled_bounds(transcription, bounds, start, settings.tolerance, trust_radius)
+    if not _loosen_surplus(transcription, box, limits, settings.tolerance):
+        return Termination(None, "Not_Enough_Degrees_Of_Freedom", 0, "", False)
     arguments = {"x0": np.clip(start.z / by_variable, *box), "p": problem.p}
     arguments |= {"lbx": box[0], "ubx": box[1], "lbg": limits[0, 1:], "ubg": limits[1, 1:]}
     if start.multipliers is not None and start.bound_multipliers is not None:
@@ -91,18 +97,18 @@ def run(
     point = None
     if status in _CONVERGED or (settings.nlp == "sqp" and statistics["success"]):
         z, multipliers, bound_multipliers = (np.array(result[name].nonzeros()) for name in ("x", "lam_g", "lam_x"))
-        point = Point(
+        point = Iterate(
             np.clip(z * by_variable, *bounds[0]),
             np.append(1.0, multipliers * by_row[0] / by_row[1:]),
             bound_multipliers * by_row[0] / by_variable,
         )
     moves = np.abs(((point or start).z - start.z) / by_variable)[transcription.variables.movable]
     iterations = int(statistics.get("iter_count", 0))
-    return Outcome(point, status, iterations, log.getvalue(), bool((moves > 0.99 * _STRIDE).any()))
+    return Termination(point, status, iterations, log.getvalue(), bool((moves > 0.99 * _STRIDE).any()))
 
 
 def _scaled_bounds(
-    transcription: Transcription, bounds: tuple[Array, Array], start: Point, tolerance: float, leash: float
+    transcription: Transcription, bounds: tuple[Array, Array], start: Iterate, tolerance: float, trust_radius: float
 ) -> tuple[Array, Array]:
     variables, functions = transcription.variables, transcription.functions
     box, limits = bounds[0] / transcription.variable_scale, bounds[1] / transcription.row_scale
@@ -110,14 +116,27 @@ def _scaled_bounds(
 
     # Left free, a movable break can overshoot and squeeze a whole arc away.
     box[:, variables.movable] = z[variables.movable] + outward * _STRIDE
-    if leash < np.inf:
+    if trust_radius < np.inf:
         tied = variables.control[:, functions.kinked_controls].ravel()
-        box[:, tied] = np.clip(z[tied] + outward * leash, *box[:, tied])
+        box[:, tied] = np.clip(z[tied] + outward * trust_radius, *box[:, tied])
 
     # An interior-point method needs an interior, also where a path constraint meets a control's bound.
     paths = transcription.rows.path[transcription.rows.path >= 0]
     limits[:, paths] += outward * tolerance / 10 * (limits[0, paths] < limits[1, paths])
     return box, limits
+
+
+def _loosen_surplus(transcription: Transcription, box: Array, limits: Array, tolerance: float) -> bool:
+    """IPOPT crashes on more equalities than free variables, though they may well agree with one another.
+
+    Those beyond the defects then become bands of the tolerance's width. False if the defects alone are too many.
+    """
+    free, equal = (box[0] < box[1]).sum(), limits[0] == limits[1]
+    equal[transcription.rows.cost] = False
+    if equal.sum() > free:
+        equal[transcription.rows.defects] = False
+        limits[:, equal] += np.array([[-1.0], [1.0]]) * tolerance
+    return bool(transcription.rows.defects.size <= free)
 
 
 @lru_cache(maxsize=4)

@@ -22,7 +22,8 @@ _TIE_BREAK = 1e-6
 class Scaling:
     scales: Scales
     magnitudes: Array  # the states' sizes at the nodes
-    widening: Array  # of the states' bounds, in multiples of those
+    relaxation: Array  # of the states' bounds, in multiples of those
+    rates: Array  # the controls' sizes: (interval, control)
 
 
 class Transcription:
@@ -45,13 +46,13 @@ class Transcription:
         variables, rows, mesh = self.variables, self.rows, self.mesh
         box = np.tile([[0.0], [np.inf]], variables.size)
         box[:, variables.nodes] = (
-            problem.state_bounds[:, None] + self.scaling.widening[:, None] * self.scaling.magnitudes
+            problem.state_bounds[:, None] + self.scaling.relaxation[:, None] * self.scaling.magnitudes
         )
         box[:, variables.nodes[0]] = problem.initial
         lower, upper = problem.control_bounds
         box[0, variables.control] = np.where(mesh.pins > 0, upper, lower)[..., None]
         box[1, variables.control] = np.where(mesh.pins < 0, lower, upper)[..., None]
-        box[0, variables.anchors] = -np.inf
+        box[:, variables.anchors] = np.where(mesh.fixed, mesh.breaks[mesh.anchors], [[-np.inf], [np.inf]])
         box[:, variables.anchors[np.searchsorted(mesh.anchors, mesh.timed)]] = problem.times
         box[:, variables.anchors[-1]] = problem.horizon
 
@@ -80,7 +81,7 @@ class Transcription:
         variables, rows, scales = self.variables, self.rows, self.scales
         by_variable = np.full(variables.size, self.mesh.breaks[-1])
         by_variable[variables.nodes] = self.scaling.magnitudes
-        by_variable[variables.control] = scales.control[:, None]
+        by_variable[variables.control] = self.scaling.rates[..., None]
         by_variable[variables.slacks] = scales.constraint[: variables.slacks.shape[1]]
         by_row = np.full(rows.size, self.mesh.breaks[-1])
         by_row[rows.cost] = scales.cost / _COST_SIZE

@@ -4,10 +4,10 @@ import numpy as np
 
 from ocp.collocation.extremal import Extremal
 from ocp.collocation.mesh import Mesh
-from ocp.collocation.nlp import Point
+from ocp.collocation.nlp import Iterate
 from ocp.collocation.transcription import Transcription
 from ocp.problem import Array, Piecewise, Problem
-from ocp.swarm import Start
+from ocp.simulation import Start
 
 
 def node_states(mesh: Mesh, source: Start | Extremal) -> Array:
@@ -15,14 +15,14 @@ def node_states(mesh: Mesh, source: Start | Extremal) -> Array:
     return _stretched(source.state, mesh)(np.append(0.0, times), "left")
 
 
-def transfer(transcription: Transcription, problem: Problem, source: Start | Extremal) -> Point:
+def transfer(transcription: Transcription, problem: Problem, source: Start | Extremal) -> Iterate:
     mesh, variables, rows = transcription.mesh, transcription.variables, transcription.rows
     z = np.zeros(variables.size)
     z[variables.nodes] = node_states(mesh, source)
     z[variables.anchors] = mesh.breaks[mesh.anchors]
     z[variables.control] = _control(transcription, _stretched(source.control, mesh))
     if isinstance(source, Start):
-        return Point(z)
+        return Iterate(z)
 
     box, _ = transcription.bounds(problem)
     z = np.clip(z, *box)
@@ -37,7 +37,7 @@ def transfer(transcription: Transcription, problem: Problem, source: Start | Ext
     wanted = -np.nan_to_num(transcription.lagrangian_gradient(z, problem.p, multipliers))
     wanted[variables.state[:, 1:]] = _masses(mesh, source, source.bound_masses)[:, 1 - mesh.scheme.first_point :]
     near = np.abs(z - box) < 1e-3 * transcription.variable_scale
-    return Point(z, multipliers, np.where(np.where(wanted > 0, near[1], near[0]), wanted, 0))
+    return Iterate(z, multipliers, np.where(np.where(wanted > 0, near[1], near[0]), wanted, 0))
 
 
 def _control(transcription: Transcription, control: Piecewise) -> Array:

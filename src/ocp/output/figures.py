@@ -35,6 +35,7 @@ SHADES = {
     "interior": ("interior arc", "#D6EBF8"),
     "singular": ("singular arc", "#FAE3B4"),
     "constrained": ("constrained arc", "#E6C3D7"),
+    "undetermined": ("dose hardly matters", "#D5EFE3"),
 }
 LAW: dict[str, Any] = {"color": COLOURS[1], "linestyle": (0, (3, 2.5)), "linewidth": 1.3}
 

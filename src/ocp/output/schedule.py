@@ -43,14 +43,14 @@ def describe(arcs: Sequence[Arc], t: Array, u: Array, bounds: tuple[float, float
     phrases = [_phrase(arc.kind, *_on_arc(arc, t, u), bounds, float(np.ptp(u))) for arc in arcs]
     if len(arcs) == 1:
         return f"{phrases[0]} throughout"
-    ends = [arc.end for arc in arcs]
+    unit, ends = one_line(time_unit), [arc.end for arc in arcs]
+    timed = [_at(number(arc.start, 3), unit) if arc.kind == "bolus" else "" for arc in arcs]
     if len(arcs) > MOST_ARCS:
-        phrases[3:-1] = [f"{len(arcs) - 4} more phases"]
+        phrases[3:-1], timed[3:-1] = [f"{len(arcs) - 4} more phases"], [""]
         del ends[3:-2]
-    steps = [
-        f"{phrase} {_until(time, one_line(time_unit))}" for phrase, time in zip(phrases, _distinct(ends), strict=True)
-    ]
-    return ", ".join([*steps[:-1], f"then {phrases[-1]}"])
+    whens = [at or _until(time, unit) for at, time in zip(timed, _distinct(ends), strict=True)]
+    steps = [f"{phrase} {when}" for phrase, when in zip(phrases[:-1], whens, strict=False)]
+    return ", ".join([*steps, f"then {phrases[-1]} {timed[-1]}".rstrip()])
 
 
 def _on_arc(arc: Arc, t: Array, u: Array) -> tuple[Array, Array]:
@@ -72,10 +72,16 @@ def _phrase(kind: str, t: Array, u: Array, bounds: tuple[float, float], size: fl
     if kind == "max":
         return "full dose" if dose else f"at its maximum ({number(high, 3)})"
 
-    noise = 1e-3 * size
+    if kind == "bolus":
+        return f"a bolus of {number(float(np.trapezoid(u, t)), 3)}"
+
+    # A dose that is not off is never noise, however small beside a loading spike.
+    noise = 1e-3 * (min(size, float(np.median(_evenly(t, u)))) if low >= 0 else size)
     first, last, least, most = (_rounded(value, noise) for value in (u[0], u[-1], u.min(), u.max()))
+    if kind == "singular":
+        return f"{_bulk(t, u, noise)} on a singular arc"
     if kind != "interior":
-        cause = "on a singular arc" if kind == "singular" else "held by a constraint"
+        cause = "held by a constraint" if kind == "constrained" else "undetermined, since the dose hardly matters"
         return f"{cause} ({_bulk(t, u, noise)})"
     if least == most or np.ptp(u) <= noise:
         return f"steady at {most}"
@@ -94,14 +100,18 @@ def _phrase(kind: str, t: Array, u: Array, bounds: tuple[float, float], size: fl
 
 def _bulk(t: Array, u: Array, noise: float) -> str:
     """The values that the control takes, leaving out a brief spike that would make up most of their range."""
-    # Evenly in time, since the rows crowd around a spike.
-    low, high = np.quantile(np.interp(np.linspace(t[0], t[-1], 401), t, u), [BRIEF, 1 - BRIEF])
+    low, high = np.quantile(_evenly(t, u), [BRIEF, 1 - BRIEF])
     spiked = np.ptp(u) > max(2 * (high - low), noise)
     if not spiked:
         low, high = u.min(), u.max()
     least, most = _rounded(low, noise), _rounded(high, noise)
     text = f"at {most}" if least == most or high - low <= noise else f"between {least} and {most}"
     return f"mostly {text}" if spiked else text
+
+
+def _evenly(t: Array, u: Array) -> Array:
+    """Evenly in time, since the rows crowd around a spike."""
+    return np.interp(np.linspace(t[0], t[-1], 401), t, u)
 
 
 def _rounded(value: float, noise: float) -> str:
@@ -120,3 +130,7 @@ def _distinct(times: Sequence[float]) -> list[str]:
 def _until(time: str, unit: str) -> str:
     word = unit.lower().removesuffix("s")
     return f"to {word} {time}" if word in COUNTED_UNITS else f"until t = {time} {unit}".rstrip()
+
+
+def _at(time: str, unit: str) -> str:
+    return "at " + _until(time, unit).split(" ", 1)[1]

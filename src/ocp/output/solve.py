@@ -55,6 +55,7 @@ class SolveView:
     def files(self) -> Iterator[File]:
         solution = self.solution
         tables = {"trajectory": solution.trajectory, "costates": solution.costates, "doses": solution.doses}
+        tables["definitions"] = solution.definitions
         yield from ((f"{name}.csv", columns_text(table)) for name, table in tables.items() if table)
         if solution.swarm:
             history = solution.swarm.history

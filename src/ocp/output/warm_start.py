@@ -6,11 +6,11 @@ import numpy as np
 
 from ocp.case import Case, InputError
 from ocp.output.folder import read_summary
-from ocp.problem import Schedule
+from ocp.problem import Decision
 from ocp.tables import read_table
 
 
-def read_start(run: Path, case: Case) -> Schedule:
+def read_start(run: Path, case: Case) -> Decision:
     """An earlier run's schedule, as a start for `case`."""
     if not run.is_dir():
         raise InputError(f"{run}: not a run folder. `ocp runs` lists those to warm-start from.")
@@ -26,4 +26,4 @@ def read_start(run: Path, case: Case) -> Schedule:
     controls = np.column_stack([table.numbers(control.name) for control in case.controls])
     if t[0] != 0 or t[-1] <= 0 or (np.diff(t) < 0).any():
         raise InputError("the times must rise from 0.", place=str(path))
-    return Schedule.from_rows(t, controls)
+    return Decision.from_rows(t, controls)

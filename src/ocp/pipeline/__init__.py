@@ -8,10 +8,11 @@ from ocp.case import Case
 from ocp.pipeline import logarithms
 from ocp.pipeline.dosing import solve_dosed
 from ocp.pipeline.stages import refines, solve_problem
-from ocp.problem import Problem, Progress, Schedule
-from ocp.problem.interrupts import watching
+from ocp.problem import Decision, Problem, Progress
+from ocp.runtime.interrupts import watching
 from ocp.search import Journal
-from ocp.solution import Solution, Status, SwarmRecord
+from ocp.solution import Solution, Status, SwarmRecord, WarmStart
+from ocp.solution.tables import definitions_along
 
 __all__ = ["solve"]
 
@@ -19,7 +20,7 @@ __all__ = ["solve"]
 def solve(
     case: Case,
     *,
-    start: Solution | Schedule | None = None,
+    start: Solution | WarmStart | Decision | None = None,
     progress: Progress | None = None,
     compare: bool = True,
 ) -> Solution:
@@ -28,31 +29,34 @@ def solve(
     `start`, a related solution or any schedule, takes the swarm's place unless it leads nowhere. With dosing,
     `compare` also finds the optimum without it.
     """
+    start = start.warm_start if isinstance(start, Solution) else start
     journal = Journal(progress or (lambda stage, done, total: None))
     # Overflow and NaN are everyday results of a search; each stage deals with its own.
     with np.errstate(all="ignore"), journal.timing("total"):
         try:
             with watching():
-                solution = _in_best_variables(case, journal, start, compare)
+                problem = Problem.of(case)
+                solution = _in_best_variables(problem, journal, start, compare)
+                solution = replace(solution, definitions=definitions_along(problem, solution.trajectory))
         except KeyboardInterrupt:
             solution = Solution(case, Status.INTERRUPTED, "Interrupted before there was an answer.")
 
     swarm = None
-    if journal.flights:
-        history = (-1 if case.maximize else 1) * min(journal.flights, key=lambda flight: flight.history[-1]).history
-        swarm = SwarmRecord(float(history[-1]), sum(flight.evaluations for flight in journal.flights), history)
+    if journal.swarms:
+        history = (-1 if case.maximize else 1) * min(journal.swarms, key=lambda run: run.history[-1]).history
+        swarm = SwarmRecord(float(history[-1]), sum(run.evaluations for run in journal.swarms), history)
     return replace(solution, case=case, swarm=swarm, timings=journal.timings, log="\n".join(journal.effort.log))
 
 
-def _in_best_variables(case: Case, journal: Journal, start: Solution | Schedule | None, compare: bool) -> Solution:
-    problem, names = Problem.of(case), []
+def _in_best_variables(
+    problem: Problem, journal: Journal, start: WarmStart | Decision | None, compare: bool
+) -> Solution:
+    case, names = problem.case, []
     # With refinement off, the user asks for the scheme's own answer, on the states as written.
     if refines(case):
-        names = logarithms.used_by(start) if isinstance(start, Solution) else logarithms.spanning_decades(problem)
+        names = list(start.logarithms) if isinstance(start, WarmStart) else logarithms.spanning_decades(problem)
         positive = [state.name for state, initial in zip(case.states, problem.initial, strict=True) if initial > 0]
         names = [name for name in names if name in positive]
-    if isinstance(start, Solution):
-        start = replace(start, case=logarithms.case_in_logarithms(start.case, logarithms.used_by(start)))
 
     def through(problem: Problem) -> Solution:
         if case.dosing is None:

@@ -5,41 +5,41 @@ from dataclasses import replace
 
 from ocp.case import InputError
 from ocp.pipeline.stages import solve_problem
-from ocp.problem import Problem, Schedule
+from ocp.problem import Decision, Problem
 from ocp.search import Journal
-from ocp.solution import Solution
+from ocp.solution import Solution, WarmStart
 from ocp.solution.answer import horizon_warnings
 from ocp.verify import DEFAULT_ACCURACY
 
 _GIVE_UP = 3  # counts of periods in a row that are infeasible, before the longest horizon has the last word
 
 
-def solve_dosed(problem: Problem, journal: Journal, start: Solution | Schedule | None, compare: bool) -> Solution:
+def solve_dosed(problem: Problem, journal: Journal, start: WarmStart | Decision | None, compare: bool) -> Solution:
     counts = _counts(problem)
     solver = replace(problem.case.solver, accuracy=problem.case.solver.accuracy or DEFAULT_ACCURACY)
     undosed = replace(problem, case=replace(problem.case, dosing=None, solver=solver), period=None)
 
     free = None
     if compare or start is None:
-        earlier = start
-        if isinstance(start, Solution):
-            earlier = replace(start, case=undosed.case, _extremals=start._extremals[-1:])
+        earlier = start.continuous or start.extremal.decision if isinstance(start, WarmStart) else start
         free = solve_problem(undosed, journal, earlier)
-        journal.flights.clear()  # the swarm that is reported is the one that searched for doses
-    hints = [free._extremals[0].control] if free and free.status.solved else []
+        journal.swarms.clear()  # the swarm that is reported is the one that searched for doses
+    hints = [free.decision] if free and free.decision else []
 
     if counts is None:
         dosed = solve_problem(problem, journal, start, hints)
     else:
-        near = (free.final_time if free else None) or (start.final_time if start else None) or problem.horizon[1]
+        guess = start.extremal.decision if isinstance(start, WarmStart) else start
+        near = next((each.final_time for each in (*hints, guess) if each), problem.horizon[1])
         dosed = _best_count(problem, journal, start, hints, counts, near)
-    if not (dosed.objective is not None and free and compare):
+    if dosed.objective is None or dosed.warm_start is None or not (free and compare):
         return dosed
 
     # Doses are one of the schedules that the free problem may choose: if they beat it, its search fell short.
     if free.objective is None or problem.sign * (free.objective - dosed.objective) > 1e-5 * abs(dosed.objective):
-        free = solve_problem(undosed, journal, dosed._extremals[0].control)
-    return replace(dosed, continuous_objective=free.objective, _extremals=dosed._extremals + free._extremals)
+        free = solve_problem(undosed, journal, dosed.decision)
+    warm_start = replace(dosed.warm_start, continuous=free.warm_start)
+    return replace(dosed, continuous_objective=free.objective, warm_start=warm_start)
 
 
 def _counts(problem: Problem) -> range | None:
@@ -57,8 +57,8 @@ def _counts(problem: Problem) -> range | None:
 def _best_count(
     problem: Problem,
     journal: Journal,
-    start: Solution | Schedule | None,
-    hints: list[Schedule],
+    start: WarmStart | Decision | None,
+    hints: list[Decision],
     counts: range,
     near: float,
 ) -> Solution:
@@ -72,7 +72,7 @@ def _best_count(
             fixed = replace(problem, horizon=(count * period, count * period))
             if neighbour is not None and len(neighbour.local_optima) == 1:
                 # One period more or fewer is a small step, and a full search for an infeasible count is slow.
-                solutions[count] = solve_problem(fixed, journal, neighbour._extremals[0].control, None)
+                solutions[count] = solve_problem(fixed, journal, neighbour.decision, None)
             else:
                 solutions[count] = solve_problem(fixed, journal, start, hints)
         objective = solutions[count].objective

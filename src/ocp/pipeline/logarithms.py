@@ -11,8 +11,8 @@ import numpy as np
 
 from ocp.case import Call, Case, Expression, Name, Number, values
 from ocp.problem import Problem
+from ocp.simulation import survey
 from ocp.solution import Solution
-from ocp.swarm import survey
 
 _DECADES = 1e3
 
@@ -35,11 +35,6 @@ def spanning_decades(problem: Problem) -> list[str]:
         if (inflow > -1e-20).all() and (np.ptp(inflow, axis=0) <= 1e-20 + 0.99 * inflow.max(axis=0)).all():
             names.append(problem.case.states[i].name)
     return names
-
-
-def used_by(solution: Solution) -> list[str]:
-    held = solution._extremals[0].names if solution._extremals else ()
-    return [state.name for state in solution.case.states if _name(state.name) in held]
 
 
 def problem_in_logarithms(case: Case, names: Collection[str]) -> Problem:
@@ -68,7 +63,7 @@ def case_in_logarithms(case: Case, names: Collection[str]) -> Case:
 
 def restored(solution: Solution, case: Case, names: Collection[str]) -> Solution:
     """`solution` in the states of `case`. The costate of x is that of its logarithm over x."""
-    if not (names and solution.status.solved):
+    if solution.warm_start is None:
         return solution
     pairs = zip(case.states, values(case).initial, strict=True)
     origins = {_name(state.name): (state.name, start) for state, start in pairs if state.name in names}
@@ -87,7 +82,15 @@ def restored(solution: Solution, case: Case, names: Collection[str]) -> Solution
     )
     replay = solution.replay and replace(solution.replay, final_state=states(solution.replay.final_state))
     final_state = states(solution.final_state)
-    return replace(solution, trajectory=trajectory, costates=costates, final_state=final_state, replay=replay)
+    warm_start = replace(solution.warm_start, logarithms=tuple(names))
+    return replace(
+        solution,
+        trajectory=trajectory,
+        costates=costates,
+        final_state=final_state,
+        replay=replay,
+        warm_start=warm_start,
+    )
 
 
 def _name(state: str) -> str:

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ocp.case import Case
-from ocp.problem import Problem, Schedule
+from ocp.problem import Decision, Problem
 from ocp.refinement import Refined, refine
 from ocp.search import (
     Failure,
     Found,
     Journal,
+    from_decision,
     from_neighbour,
-    from_schedule,
     from_scratch,
     hopeless_from_the_start,
 )
-from ocp.solution import Solution, Status
+from ocp.solution import Solution, Status, WarmStart
 from ocp.solution.answer import answer
 from ocp.verify import DEFAULT_ACCURACY, verify
 
@@ -26,7 +26,7 @@ def refines(case: Case) -> bool:
 
 
 def solve_problem(
-    problem: Problem, journal: Journal, start: Solution | Schedule | None, hints: Sequence[Schedule] | None = ()
+    problem: Problem, journal: Journal, start: WarmStart | Decision | None, hints: Sequence[Decision] | None = ()
 ) -> Solution:
     """`hints` are polished beside the swarm's schedules, if it comes to a search. None forbids one."""
     case = problem.case
@@ -47,13 +47,11 @@ def solve_problem(
         with journal.timing("refinement"):
             refined = refine(found.attempt, refined.verdict, accuracy, journal.progress)
 
-    solution = answer(refined, found.rivals)
+    solution = answer(refined, found.rivals, accuracy)
     return replace(solution, warnings=(*found.warnings, *solution.warnings))
 
 
-def _from_start(problem: Problem, journal: Journal, start: Solution | Schedule | None) -> Found | None:
-    if isinstance(start, Schedule):
-        return from_schedule(problem, journal, start)
-    if start is not None and start._extremals:
-        return from_neighbour(problem, journal, start.case, start._extremals[0])
-    return None
+def _from_start(problem: Problem, journal: Journal, start: WarmStart | Decision | None) -> Found | None:
+    if isinstance(start, Decision):
+        return from_decision(problem, journal, start)
+    return from_neighbour(problem, journal, start.case, start.extremal) if start else None

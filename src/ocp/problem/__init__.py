@@ -1,20 +1,10 @@
-"""A Case as CasADi functions and numbers, and the means to evaluate and integrate them."""
+"""A Case as CasADi functions and numbers, and the form that a decision takes."""
 
-from ocp.problem.batch import Array, Batch
+from ocp.problem.decision import Decision
 from ocp.problem.functions import Functions
-from ocp.problem.integration import integrate
 from ocp.problem.piecewise import Piecewise, Schedule
 from ocp.problem.problem import Problem, Progress
 from ocp.problem.scales import Scales
+from ocp.runtime.batch import Array
 
-__all__ = [
-    "Array",
-    "Batch",
-    "Functions",
-    "Piecewise",
-    "Problem",
-    "Progress",
-    "Scales",
-    "Schedule",
-    "integrate",
-]
+__all__ = ["Array", "Decision", "Functions", "Piecewise", "Problem", "Progress", "Scales", "Schedule"]

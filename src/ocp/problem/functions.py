@@ -8,8 +8,10 @@ import casadi as ca
 import numpy as np
 
 from ocp.case import Case, Constraint, Expression, evaluate
-from ocp.problem.batch import Batch
 from ocp.problem.operations import ON_SYMBOLS
+from ocp.runtime.batch import Batch
+
+_LARGEST_EXPONENT = 200  # beyond this, the second derivative of 1/(1 + exp(a)) would be inf/inf
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Structure:
     terminal: Expression
     maximize: bool
     constraints: tuple[Constraint, ...]
+    events: tuple[tuple[tuple[str, Expression], ...], ...]  # what each sets
 
     @classmethod
     def of(cls, case: Case) -> "Structure":
@@ -36,6 +39,7 @@ class Structure:
             case.terminal,
             case.maximize,
             tuple(replace(constraint, text="", time=None) for constraint in case.constraints),
+            tuple(event.sets for event in case.events),
         )
 
 
@@ -48,6 +52,8 @@ class Terms:
     terminal: ca.SX
     left: list[ca.SX]  # of each constraint
     right: list[ca.SX]
+    definitions: ca.SX
+    jumps: list[dict[int, ca.SX]]  # for each event, the new values by the state's position
 
     def sides(self, indices: Any) -> tuple[ca.SX, ca.SX]:
         return _column([self.left[i] for i in indices]), _column([self.right[i] for i in indices])
@@ -61,7 +67,7 @@ class Functions:
     """States x, controls u, time t and parameters p, and the terms built on them.
 
     `exact` is the model as written. In `smooth`, which Newton's method needs, each min, max and abs is
-    rounded over a width; the widths follow the case's parameters in p.
+    rounded over a width, and exp levels off before it overflows. The widths are the last entries of p.
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -79,6 +85,7 @@ class Functions:
                 "max": self._rounded_max,
                 "min": lambda a, b: -self._rounded_max(-a, -b),
                 "abs": lambda a: self._rounded_max(a, -a),
+                "exp": lambda a: ca.exp(ca.if_else(ca.SX(a) > _LARGEST_EXPONENT, _LARGEST_EXPONENT, a)),
             }
         )
         self.kinks = _column(self._kinks)  # each changes sign at its kink
@@ -93,6 +100,9 @@ class Functions:
         self.timed = np.flatnonzero(kinds == "at")
         self.single = np.flatnonzero(kinds != "path")
         along = ca.vertcat(self.flow(self.exact), self.exact.residuals(self.path))
+        varying = ca.vertcat(self.x, self.u, self.t)
+        # Whether each constraint's right side is one number.
+        self.steady_targets = np.array([not ca.depends_on(right, varying) for right in self.exact.right], dtype=bool)
         self.uses_time = bool(ca.depends_on(along, self.t))
 
     @staticmethod
@@ -109,6 +119,16 @@ class Functions:
         """(x, u, t, p) -> flow, terminal cost, the left and the right side of every constraint."""
         terms = self.exact
         return Batch(self.inputs, [self.flow(terms), terms.terminal, _column(terms.left), _column(terms.right)])
+
+    @cached_property
+    def conditions(self) -> Batch:
+        """The same without the flow."""
+        return Batch(self.inputs, [self.exact.terminal, _column(self.exact.left), _column(self.exact.right)])
+
+    @cached_property
+    def definitions(self) -> Batch:
+        """(x, u, t, p) -> every definition."""
+        return Batch(self.inputs, [self.exact.definitions])
 
     @cached_property
     def sizes(self) -> Batch:
@@ -135,13 +155,15 @@ class Functions:
             sign * value(structure.terminal),
             [value(constraint.left) for constraint in structure.constraints],
             [value(constraint.right) for constraint in structure.constraints],
+            _column([symbols[name] for name, _ in structure.definitions]),
+            [{names.index(name): value(new) for name, new in changes} for changes in structure.events],
         )
 
     def _rounded_max(self, a: Any, b: Any) -> ca.SX:
         """(a + b + sqrt((a - b)^2 + width^2)) / 2, written so that nothing cancels."""
         gap = ca.SX(a - b)
         if not ca.depends_on(gap, ca.vertcat(self.x, self.u, self.t)):
-            return ca.fmax(ca.SX(a), b)
+            return ON_SYMBOLS["max"](a, b)
         width = ca.SX.sym("width")
         self._widths.append(width)
         self._kinks.append(gap)

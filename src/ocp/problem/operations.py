@@ -1,4 +1,7 @@
-"""The expression language's operations, on CasADi symbols and on NumPy arrays. In both, 1/0 is inf."""
+"""The expression language's operations, on CasADi symbols and on NumPy arrays. In both, 1/0 is inf.
+
+A NaN in any argument gives NaN, so that every mode of simulation fails where another does.
+"""
 
 import operator
 from collections.abc import Callable
@@ -29,6 +32,11 @@ def _lifted(function: Callable[..., ca.SX]) -> Callable[..., ca.SX]:
     return lambda first, *rest: function(ca.SX(first) if isinstance(first, float) else first, *rest)
 
 
+def _larger(a: ca.SX, b: ca.SX) -> ca.SX:
+    """CasADi's own `fmax` would drop a NaN."""
+    return ca.if_else(a >= b, a, ca.if_else(a < b, b, np.nan))
+
+
 ON_SYMBOLS = {
     name: _lifted(function)
     for name, function in {
@@ -39,8 +47,8 @@ ON_SYMBOLS = {
         "^": operator.pow,
         "neg": operator.neg,
         "abs": ca.fabs,
-        "min": ca.fmin,
-        "max": ca.fmax,
+        "min": lambda a, b: -_larger(-a, -b),
+        "max": _larger,
         "atan": ca.atan,
         **{name: getattr(ca, name) for name in _SAME_NAME},
     }.items()

@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from ocp.problem.batch import Array
+from ocp.runtime.batch import Array
 
 
 def bernstein(degree: int, fractions: Array) -> Array:

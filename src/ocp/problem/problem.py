@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ocp.case import Case, Values, values
-from ocp.problem.batch import Array
+from ocp.case import Calendar, Case, Values, values
 from ocp.problem.functions import Functions, Structure
+from ocp.runtime.batch import Array
 
 Progress = Callable[[str, int, int | None], None]  # stage, steps done, steps in all if known
 
@@ -18,7 +19,8 @@ class Problem:
 
     case: Case
     functions: Functions
-    p: Array
+    parameters: Array
+    widths: Array  # over which the solver rounds the kinks
     initial: Array
     state_bounds: Array
     control_bounds: Array
@@ -26,6 +28,7 @@ class Problem:
     horizon: tuple[float, float]
     times: Array  # of the timed constraints
     period: float | None
+    calendars: tuple[Calendar, ...]  # of the events
     logarithmic: Array | bool = False  # which states are logarithms: their errors are relative as they stand
 
     @classmethod
@@ -37,7 +40,8 @@ class Problem:
         return cls(
             case,
             functions,
-            np.append(numbers.parameters, np.zeros(functions.kinks.numel())),
+            np.array(numbers.parameters),
+            np.zeros(functions.kinks.numel()),
             np.array(numbers.initial),
             np.array([numbers.state_min, numbers.state_max]),
             np.array([numbers.control_min, numbers.control_max]),
@@ -45,6 +49,7 @@ class Problem:
             numbers.horizon,
             np.array(numbers.times),
             numbers.period,
+            numbers.events,
         )
 
     @property
@@ -56,9 +61,28 @@ class Problem:
     def free_time(self) -> bool:
         return self.horizon[0] < self.horizon[1]
 
+    @property
+    def state_count(self) -> int:
+        return len(self.case.states)
+
+    @cached_property
+    def bounded(self) -> tuple[Array, ...]:
+        """The finite bounds of the states: the end of each, 0 for lower and 1 for upper, and its state."""
+        return np.nonzero(np.isfinite(self.state_bounds))
+
+    @cached_property
+    def limit_bounds(self) -> Array:
+        """`residual_bounds`, and after them those of state - bound for each finite bound."""
+        return np.hstack([self.residual_bounds, np.array([[0, -np.inf], [np.inf, 0]])[:, self.bounded[0]]])
+
+    @cached_property
+    def p(self) -> Array:
+        """What the functions take as their last input."""
+        return np.append(self.parameters, self.widths)
+
     def rounded(self, widths: Array) -> "Problem":
         """The same problem with these widths for its kinks."""
-        return replace(self, p=np.append(self.p[: len(self.case.parameters)], widths))
+        return self if np.array_equal(widths, self.widths) else replace(self, widths=widths)
 
     def period_ends(self, final_time: float) -> Array:
         """Where dosing periods meet, inside the horizon."""

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ocp.problem.batch import Array
 from ocp.problem.piecewise import Piecewise, Schedule
 from ocp.problem.problem import Problem
+from ocp.runtime.batch import Array
 
 _FRACTIONS = np.array([0.0, 0.5, 1.0])
 _SIMPSON = np.array([1, 4, 1]) / 6
@@ -83,13 +83,17 @@ class Scales:
         return np.clip(np.abs(x), self.floor, self.state)
 
     def of_flow(self, problem: Problem) -> Array:
-        """The smallest size that matters for each component that `integrate` returns."""
+        """The smallest size that matters for each state, the cost and the constraints' integrals."""
         return np.concatenate([self.floor, [self.cost], self.constraint[problem.functions.integral]])
 
     def of_bounds(self, problem: Problem) -> Array:
         """What a breach of each state bound is measured against: the bound, or if that is 0 the state."""
         bounds = np.abs(problem.state_bounds)
         return np.where((bounds > 0) & np.isfinite(bounds) & np.logical_not(problem.logarithmic), bounds, self.state)
+
+    def of_limits(self, problem: Problem) -> Array:
+        """Of the constraints, and then of the states' finite bounds."""
+        return np.append(self.constraint, self.of_bounds(problem)[problem.bounded])
 
 
 def _cost(control: Schedule, running: Array, terminal: Array) -> float:

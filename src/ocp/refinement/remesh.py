@@ -8,6 +8,8 @@ import numpy as np
 from ocp.collocation import Hold, Mesh, Scheme
 from ocp.problem import Array
 from ocp.refinement.kinks import kink_crossings
+from ocp.refinement.rests import Rests
+from ocp.refinement.touches import touch_times
 from ocp.verify import Junction, Verdict
 
 _FIRST_INTERVALS = 20
@@ -17,7 +19,7 @@ _PER_ARC = 3  # more than a smeared switch covers, so that a short singular arc 
 _ORDERS = dict.fromkeys(("error_estimate", "replay_objective", "replay_states", "replay_constraints"), 5)
 
 
-def next_mesh(verdict: Verdict, scheme: Scheme, movable: bool) -> Mesh:
+def next_mesh(verdict: Verdict, scheme: Scheme, movable: bool, rests: Rests) -> Mesh:
     """With `movable`, the NLP itself places each jump of a control and each crossing of a kink."""
     problem, extremal = verdict.evidence.problem, verdict.extremal
     breaks, counts = extremal.state.breaks, _pieces(verdict, scheme)
@@ -25,15 +27,16 @@ def next_mesh(verdict: Verdict, scheme: Scheme, movable: bool) -> Mesh:
     edges = np.concatenate([[0], breaks[:-1][kept][1:], breaks[-1:]])
 
     dosed = extremal.mesh.periods is not None
-    junctions = [] if dosed else verdict.junctions
+    junctions = [] if dosed else [each for each in verdict.junctions if not rests.cover(each, extremal.final_time)]
     jumps = [junction for junction in junctions if junction.jump and movable]
     crossings = kink_crossings(verdict.evidence)
     moving = [jump.time for jump in jumps] + [time for time, _ in crossings if movable]
     fixed = [junction.time for junction in junctions if junction not in jumps] + [time for time, _ in crossings]
+    fixed += touch_times(verdict) + rests.edges(extremal.final_time)
     mesh = Mesh.graded(problem, scheme, edges, counts[kept], 1, moving, fixed, 1 if dosed else _PER_ARC)
 
     # An event that fell on another stop has no movable break of its own, and nothing is assumed of it.
-    free = np.setdiff1d(mesh.anchors[:-1], mesh.timed).tolist()
+    free = mesh.anchors[:-1][~mesh.fixed[:-1]].tolist()
     kinks = [replace(hold, interval=k - 1) for time, hold in crossings for k in free if mesh.breaks[k] == time]
     if dosed:
         return replace(mesh, holds=tuple(kinks))
@@ -45,7 +48,8 @@ def next_mesh(verdict: Verdict, scheme: Scheme, movable: bool) -> Mesh:
     pins = mesh.pins.copy()
     for jump, k in placed:
         pins[[k - 1, k], jump.control] = [{"min": -1, "max": 1}.get(kind, 0) for kind in (jump.before, jump.after)]
-    return replace(mesh, degrees=_degrees(verdict, mesh), pins=pins, holds=tuple(dict.fromkeys(holds)))
+    mesh = replace(mesh, degrees=_degrees(verdict, mesh), pins=pins, holds=tuple(dict.fromkeys(holds)))
+    return rests.pinned(mesh, verdict)
 
 
 def _degrees(verdict: Verdict, mesh: Mesh) -> Array:
@@ -127,7 +131,7 @@ def _pieces(verdict: Verdict, scheme: Scheme) -> Array:
         return _FIRST_INTERVALS / 2 * (1 / len(mesh) + need / need.sum())
     pieces = np.ones(len(mesh))
     for name, finding in verdict.findings.items():
-        if finding.ratio > 1:
+        if finding.ratio > 1 and name != "replay_error":
             blame = np.nan_to_num(finding.blame, nan=1e30, posinf=1e30) + 1e-300
             excess = 3 * min(finding.ratio, 1e4) * blame / blame.max()
             pieces = np.maximum(pieces, np.ceil(excess ** (1 / _ORDERS.get(name, 3))))

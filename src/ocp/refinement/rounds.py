@@ -4,9 +4,11 @@ import time
 from dataclasses import dataclass, replace
 
 from ocp.collocation import Attempt, Extremal, collocate, radau
-from ocp.problem import Progress
+from ocp.problem import Array, Progress
 from ocp.refinement.remesh import next_mesh, on_junctions
+from ocp.refinement.rests import Rests
 from ocp.verify import Verdict, verify
+from ocp.verify.indifference import find_indifference
 
 SCHEME = radau(5)
 FIRST_ROUNDING = 1e-3  # the width over which kinks are rounded before refinement, relative to their size
@@ -27,22 +29,30 @@ _MOST_SECONDS = 120  # of processor time, for programs on which that measure fai
 class Refined:
     verdict: Verdict  # the best found
     shortfall: str  # why refinement stopped, if it is not verified
+    undetermined: Array | None = None  # (interval, control): where another dose would do as well
 
 
 def refine(attempt: Attempt, verdict: Verdict, accuracy: float, progress: Progress) -> Refined:
     # The cost's error from the barrier is about the solver's tolerance, so that must be well inside the accuracy.
     attempt = attempt.using(tolerance=max(min(attempt.settings.tolerance, accuracy / 100), 1e-12), nlp="ipopt")
-    attempt = replace(attempt, budget=attempt.effort.work + _MOST_WORK)
+    refined = _rounds(replace(attempt, budget=attempt.effort.work + _MOST_WORK), verdict, accuracy, progress)
+    return replace(refined, undetermined=find_indifference(refined.verdict, accuracy).undetermined)
+
+
+def _rounds(attempt: Attempt, verdict: Verdict, accuracy: float, progress: Progress) -> Refined:
     deadline = time.process_time() + _MOST_SECONDS
     best, rounding, stalled, tidied = verdict, FIRST_ROUNDING, 0, 0
+    rests, dosed = Rests(), attempt.problem.case.dosing is not None
     for done in range(_MOST_ROUNDS):
+        rests = rests if dosed else rests.after(verdict, accuracy)
         if verdict.worst <= 1:
-            if (verdict.extremal.mesh.scheme is SCHEME and on_junctions(verdict)) or tidied == _TIDYING:
+            rested = (verdict.extremal.mesh.pins != 0)[rests.on(verdict.extremal.mesh)].all()
+            if (verdict.extremal.mesh.scheme is SCHEME and on_junctions(verdict) and rested) or tidied == _TIDYING:
                 break
             tidied += 1
         progress("refinement", done, None)
         rounding = max(rounding / 30, accuracy / 10)
-        extremal = _next_extremal(attempt, verdict, rounding)
+        extremal = _next_extremal(attempt, verdict, rounding, rests)
         if isinstance(extremal, str):
             return Refined(best, extremal)
         verdict = verify(attempt.problem, extremal, attempt.typical, accuracy)
@@ -61,17 +71,17 @@ def refine(attempt: Attempt, verdict: Verdict, accuracy: float, progress: Progre
 
 def _cheaper(new: Verdict, old: Verdict) -> bool:
     """Whether `new` is plainly a better schedule: its replay gains far more than it misses constraints by."""
-    gain = (old.playback.cost - new.playback.cost) / new.evidence.scales.cost
-    return gain > max(1e-4, 10 * new.playback.worst.miss if new.playback.worst else 0)
+    gain = (old.replay.cost - new.replay.cost) / new.evidence.scales.cost
+    return gain > max(1e-4, 10 * new.replay.worst.miss if new.replay.worst else 0)
 
 
-def _next_extremal(attempt: Attempt, verdict: Verdict, rounding: float) -> Extremal | str:
+def _next_extremal(attempt: Attempt, verdict: Verdict, rounding: float, rests: Rests) -> Extremal | str:
     """The extremal on the next mesh, or the reason that there is none."""
     # Misread arcs can make the pinned problem infeasible; a mesh that assumes nothing of them cannot. And where
     # the optimum is all but flat, only a loose tolerance ends the solver's wandering. The checks stay as strict.
     limited = attempt.within(_ITERATIONS)
     for movable, solver in ((True, limited), (False, limited), (False, limited.using(tolerance=_LOOSE))):
-        mesh = next_mesh(verdict, SCHEME, movable)
+        mesh = next_mesh(verdict, SCHEME, movable, rests)
         if len(mesh) > max(_MOST_INTERVALS, 4 * len(mesh.stops)):
             return f"the next mesh would have {len(mesh)} intervals, over its limit"
         source = verdict.extremal if movable else verdict.extremal.as_start()

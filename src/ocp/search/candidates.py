@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ocp.collocation import Attempt, Extremal, Mesh, collocate, radau
-from ocp.swarm import Start
-from ocp.verify import play
+from ocp.simulation import Start, replay
 
 # Starts are polished on a coarse Radau mesh: it costs no more than trapezoids, and stiffness cannot upset it.
-SCOUT = radau(3)
-SCOUT_INTERVALS = 24
-SCOUT_ROUNDING = 1e-2
-_SCOUT_ITERATIONS = 200
-_SCOUT_TOLERANCE = 1e-6
+COARSE = radau(3)
+COARSE_INTERVALS = 24
+COARSE_ROUNDING = 1e-2
+_COARSE_ITERATIONS = 200
+_COARSE_TOLERANCE = 1e-6
+_RANKING = 3e-6  # the accuracy of the replay that ranks an optimum
 _SMALL_MISS = 0.25
 
 
@@ -26,11 +26,11 @@ class Candidate:
     @classmethod
     def of(cls, attempt: Attempt, extremal: Extremal) -> "Candidate":
         problem, scales = attempt.problem, extremal.scales
-        playback = play(problem, extremal.control, np.linspace(0, 1, 4), scales, 1e-7)
+        played = replay(problem, extremal.decision, scales, _RANKING, confirm=False)
         # Multipliers price a miss to first order, which holds only while the miss is small.
-        worst = playback.worst.miss if playback.worst else 0
-        prices = extremal.multipliers * playback.residuals
-        merit = playback.cost + (
+        worst = played.worst.miss if played.worst else 0
+        prices = extremal.multipliers * played.residuals
+        merit = played.cost + (
             prices.sum() if worst < _SMALL_MISS else np.abs(prices).sum() + scales.cost * np.log1p(worst)
         )
         return cls(extremal, float(merit) if np.isfinite(merit) else np.inf)
@@ -45,12 +45,12 @@ class Candidate:
         return bool(gap < 1e-5 or (gap < 2e-3 and alike))
 
 
-def polish(attempt: Attempt, start: Start, intervals: int = SCOUT_INTERVALS) -> Candidate | None:
-    mesh = Mesh.uniform(attempt.problem, SCOUT, start.control.final_time, intervals, 1)
-    limited = attempt.using(nlp="ipopt", tolerance=max(attempt.settings.tolerance, _SCOUT_TOLERANCE)).within(
-        _SCOUT_ITERATIONS
+def polish(attempt: Attempt, start: Start, intervals: int = COARSE_INTERVALS) -> Candidate | None:
+    mesh = Mesh.uniform(attempt.problem, COARSE, start.control.final_time, intervals, 1)
+    limited = attempt.using(nlp="ipopt", tolerance=max(attempt.settings.tolerance, _COARSE_TOLERANCE)).within(
+        _COARSE_ITERATIONS
     )
-    extremal = collocate(limited, mesh, start, SCOUT_ROUNDING)
+    extremal = collocate(limited, mesh, start, COARSE_ROUNDING)
     return Candidate.of(attempt, extremal) if extremal else None
 
 

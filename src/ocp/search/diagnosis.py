@@ -8,15 +8,16 @@ import numpy as np
 
 from ocp.case import Constraint, Name, Number, values
 from ocp.collocation import Attempt, Mesh, nearest_feasible
-from ocp.problem import Problem, integrate
+from ocp.problem import Problem
 from ocp.problem.problem import excess
-from ocp.search.candidates import SCOUT, SCOUT_INTERVALS, SCOUT_ROUNDING, Candidate, polish
-from ocp.search.undefined import undefined_along, undefined_term
-from ocp.swarm import Start, survey
-from ocp.verify import Margin, play
+from ocp.search.candidates import COARSE, COARSE_INTERVALS, COARSE_ROUNDING, Candidate, polish
+from ocp.simulation import Margin, Replay, Start, inputs_of, replay, survey
+from ocp.simulation.trajectory import Instants
+from ocp.simulation.undefined import flowing, undefined_term
 
-_FINER = 4 * SCOUT_INTERVALS
+_FINER = 4 * COARSE_INTERVALS
 _STARTS = 4
+_ACCURACY = 1e-6
 _MET = 1e-3  # a relative miss that a finer mesh may well remove
 _MEND = "Bound the states away from where it is undefined, or guard the term, as in sqrt(max(x, 0) + 1e-9)."
 
@@ -33,8 +34,10 @@ def hopeless_from_the_start(problem: Problem) -> Failure | None:
     lower, upper = problem.search_box()
     functions, trials = problem.functions, lower + np.array([[0.5], [0.27], [0.0], [1.0]]) * (upper - lower)
     rates, _, left, right = functions.evaluate(problem.initial, trials, np.zeros(1), problem.p)
-    if not np.isfinite(rates[:, : len(problem.initial)]).all(axis=1).any():
-        term = undefined_term(problem, problem.initial, trials[0], 0)
+    if not np.isfinite(rates[:, : problem.state_count]).all(axis=1).any():
+        term = undefined_term(
+            problem.case, problem.p, Instants(problem.initial, trials[0], np.zeros(1)), flowing(problem.case)
+        )
         return Failure(False, f"{term}\nChange the initial values or the term.")
     broken = np.abs(excess(left - right, problem.residual_bounds)) > 1e-6 * np.maximum(np.abs(left), np.abs(right))
     for i in functions.path:
@@ -62,14 +65,14 @@ def diagnose(attempt: Attempt, starts: Sequence[Start]) -> Candidate | Failure:
 
     if nearest is not None and (margin := nearest[1]) and 1e-6 < margin.miss < np.inf and "Infeasible" in status:
         return Failure(True, _nearest_miss(problem, margin), status)
-    for start in starts[:_STARTS]:
-        times = start.state.breaks
-        if found := undefined_along(
-            problem, start.state(times), np.clip(start.control(times), *problem.control_bounds), times
-        ):
+    if unresolved := inputs_of(problem).unresolved:
+        return Failure(False, f"The solver did not converge, and {unresolved}.\nWiden or smooth that term.", status)
+    replays = [replay(problem, start.decision, attempt.typical, _ACCURACY, confirm=False) for start in starts]
+    for played in replays[:_STARTS]:
+        if not played.sound and (found := played.undefined):
             return Failure(False, f"{found}\n{_MEND}", status)
-    if runaway := _runaway(problem, starts):
-        return Failure(False, runaway, status)
+    if not any(played.sound for played in replays):
+        return Failure(False, _runaway(max(replays, key=lambda played: played.reached)), status)
     return Failure(False, _solver_trouble(problem, status), status)
 
 
@@ -78,10 +81,10 @@ def _nearest(attempt: Attempt, starts: Sequence[Start]) -> tuple[Start, Margin |
     problem, found = attempt.problem, []
     limited = attempt.using(nlp="ipopt").within(300)
     for start in starts[:_STARTS] if problem.case.constraints else ():
-        mesh = Mesh.uniform(problem, SCOUT, start.control.final_time, _FINER // 2, 1)
-        if nearest := nearest_feasible(limited, mesh, start, SCOUT_ROUNDING / 10):
-            playback = play(problem, nearest.control, np.linspace(0, 1, 5), attempt.scales(nearest), 1e-9)
-            found.append((sum(margin.miss for margin in playback.margins), nearest, playback.worst))
+        mesh = Mesh.uniform(problem, COARSE, start.control.final_time, _FINER // 2, 1)
+        if nearest := nearest_feasible(limited, mesh, start, COARSE_ROUNDING / 10):
+            played = replay(problem, nearest.decision, attempt.scales(nearest), _ACCURACY, confirm=False)
+            found.append((played.misses.sum(), nearest, played.worst))
     return min(found, key=lambda entry: entry[0])[1:] if found else None
 
 
@@ -102,18 +105,13 @@ def _without_state_bounds(attempt: Attempt) -> Attempt:
     return replace(attempt, problem=freed, typical=survey(freed).typical)
 
 
-def _runaway(problem: Problem, starts: Sequence[Start]) -> str | None:
-    """What blows up, if no schedule that was tried can be integrated to its end."""
-    scale, fractions, ends = survey(problem).typical.of_flow(problem), np.linspace(0, 1, 5), []
-    for start in starts:
-        flow = integrate(problem, start.control, fractions, 1e-6, scale)
-        sound = np.isfinite(flow).all(axis=2)
-        if sound.all():
-            return None
-        count = len(problem.initial)
-        growth = np.abs(flow[sound][-1, :count] / np.where(problem.initial != 0, problem.initial, scale[:count]))
-        ends.append((float(start.control.times(fractions)[sound][-1]), float(growth.max()), int(growth.argmax())))
-    time, grown, state = max(ends)
+def _runaway(played: Replay) -> str:
+    """What blows up on the schedule that came furthest."""
+    problem, time = played.problem, played.reached
+    growth = np.abs(
+        played.states(np.array([time]))[0] / np.where(problem.initial != 0, problem.initial, played.scales.state)
+    )
+    grown, state = growth.max(), int(growth.argmax())
     if grown < 10:
         return (
             f"No schedule tried can be integrated past about t = {time:.3g}.\nLook for a term that is infinite there."

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ocp.collocation import Attempt
-from ocp.problem import Schedule
+from ocp.problem import Decision, Schedule
 from ocp.search.candidates import Candidate, distinct, polish
 from ocp.search.journal import Journal
-from ocp.swarm import Start, fly, resting, simulate
+from ocp.simulation import Start, resting, start_from
+from ocp.swarm import run_swarm
 
 _MOST_ROUNDS = 12
 _PATIENCE = 4  # rounds without a better optimum, at most
@@ -24,13 +25,13 @@ class Search:
         self.starts: list[Start] = []  # all that were tried
         self.optima: list[Candidate] = []
 
-    def fly(self) -> list[Start]:
-        """One flight of the swarm: its best schedule, simulated, then its rivals."""
+    def swarm(self) -> list[Start]:
+        """One run of the swarm: its best schedule, simulated, then its rivals."""
         problem, typical = self._attempt.problem, self._attempt.typical
         with self._journal.timing("swarm"):
-            flight = fly(problem, typical, self._rng, self._journal.progress)
-            self._journal.flights.append(flight)
-            return [simulate(problem, schedule, typical) for schedule in (flight.best, *flight.rivals)]
+            run = run_swarm(problem, typical, self._rng, self._journal.progress)
+            self._journal.swarms.append(run)
+            return [start_from(problem, decision, typical) for decision in (run.best, *run.rivals)]
 
     def explore(self, starts: Sequence[Start]) -> list[Candidate]:
         """The distinct optima, best first. Unless `starts` all lead to one, more are drawn."""
@@ -47,7 +48,7 @@ class Search:
         idle = 0
         for _ in range(_MOST_ROUNDS):
             leader = self.optima[:1]
-            self._polish([*self.fly(), *(self._hop(leader[0]) for _ in range(_HOPS if leader else 0))])
+            self._polish([*self.swarm(), *(self._hop(leader[0]) for _ in range(_HOPS if leader else 0))])
             improved = self.optima and not (leader and self.optima[0].resembles(leader[0]))
             idle = 0 if improved else idle + 1
             if idle >= np.clip(len(self.optima), 1, _PATIENCE) or self._attempt.effort.work > budget:
@@ -76,4 +77,6 @@ class Search:
         coefficients[max(first, 0) : first + length] = lower + (upper - lower) * np.clip(
             rng.uniform(-0.3, 1.3, len(lower)), 0, 1
         )
-        return simulate(self._attempt.problem, Schedule(control.breaks, coefficients), self._attempt.typical)
+        return start_from(
+            self._attempt.problem, Decision(Schedule(control.breaks, coefficients)), self._attempt.typical
+        )

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 
 from ocp.collocation import Effort
 from ocp.problem import Progress
-from ocp.swarm import Flight
+from ocp.swarm import SwarmRun
 
 
 @dataclass
 class Journal:
     progress: Progress
     effort: Effort = field(default_factory=Effort)
-    flights: list[Flight] = field(default_factory=list)
+    swarms: list[SwarmRun] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)  # seconds by stage
 
     @contextmanager

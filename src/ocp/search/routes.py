@@ -7,7 +7,7 @@ import numpy as np
 
 from ocp.case import Case, values
 from ocp.collocation import Attempt, Extremal, collocate
-from ocp.problem import Problem, Schedule
+from ocp.problem import Decision, Problem
 from ocp.problem.functions import Structure
 from ocp.refinement import FIRST_ROUNDING
 from ocp.search.candidates import Candidate, distinct
@@ -15,7 +15,7 @@ from ocp.search.diagnosis import Failure, diagnose
 from ocp.search.explore import Search
 from ocp.search.first_stage import first_stage
 from ocp.search.journal import Journal
-from ocp.swarm import simulate, survey
+from ocp.simulation import inputs_of, start_from, survey
 
 _FINALISTS = 4
 _NEAR = 0.01  # of the cost: a coarse mesh cannot be trusted to rank optima this close
@@ -31,11 +31,11 @@ class Found:
     warnings: Sequence[str] = ()
 
 
-def from_scratch(problem: Problem, journal: Journal, hints: Sequence[Schedule]) -> Found | Failure:
+def from_scratch(problem: Problem, journal: Journal, hints: Sequence[Decision]) -> Found | Failure:
     case, overview = problem.case, survey(problem)
     attempt = Attempt(problem, overview.typical, case.solver, journal.effort)
     search = Search(attempt, journal)
-    starts = [*(search.fly() if case.qpso.enabled else []), overview.centre]
+    starts = [*(search.swarm() if case.qpso.enabled else []), overview.centre]
 
     # A fixed penalty asks for the paper's method: the swarm's best schedule alone, straight to the mesh.
     if case.qpso.enabled and case.qpso.penalty is not None and case.dosing is None:
@@ -44,7 +44,7 @@ def from_scratch(problem: Problem, journal: Journal, hints: Sequence[Schedule]) 
             if extremal := first_stage(attempt.within(_DIRECT_ITERATIONS), starts[0]):
                 return Found(attempt, extremal)
 
-    optima = search.explore([*(simulate(problem, hint, attempt.typical) for hint in hints), *starts])
+    optima = search.explore([*(start_from(problem, hint, attempt.typical) for hint in hints), *starts])
     journal.progress("collocation", 0, None)
     with journal.timing("collocation"):
         if not optima:
@@ -55,11 +55,11 @@ def from_scratch(problem: Problem, journal: Journal, hints: Sequence[Schedule]) 
         return _final_round(attempt, optima)
 
 
-def from_schedule(problem: Problem, journal: Journal, schedule: Schedule) -> Found | None:
+def from_decision(problem: Problem, journal: Journal, decision: Decision) -> Found | None:
     journal.progress("collocation", 0, None)
     with journal.timing("collocation"):
         attempt = Attempt(problem, survey(problem).typical, problem.case.solver, journal.effort)
-        extremal = first_stage(attempt, simulate(problem, schedule, attempt.typical))
+        extremal = first_stage(attempt, start_from(problem, decision, attempt.typical))
     return Found(attempt, extremal) if extremal else None
 
 
@@ -67,7 +67,7 @@ def from_neighbour(problem: Problem, journal: Journal, case: Case, extremal: Ext
     """`extremal` solves `case`. If its mesh still serves, so does its NLP, and only the numbers change."""
     if Structure.of(case) != problem.functions.structure:
         same_controls = [c.name for c in case.controls] == [c.name for c in problem.case.controls]
-        return from_schedule(problem, journal, extremal.control) if same_controls else None
+        return from_decision(problem, journal, extremal.decision) if same_controls else None
     attempt = Attempt(problem, extremal.scales, problem.case.solver, journal.effort)
     with journal.timing("collocation"):
         found = None
@@ -80,11 +80,19 @@ def from_neighbour(problem: Problem, journal: Journal, case: Case, extremal: Ext
 def _mesh_serves(problem: Problem, case: Case, extremal: Extremal) -> bool:
     if (problem.case.solver, problem.case.dosing) != (case.solver, case.dosing):
         return False
-    if len(extremal.mesh.anchors) == 1 and len(problem.times) == 0 and problem.period is None:
+    if not np.array_equal(inputs_of(problem).before(extremal.mesh.breaks[-1]), extremal.mesh.inputs):
+        return False
+    if (
+        len(extremal.mesh.anchors) == 1
+        and not len(extremal.mesh.inputs)
+        and len(problem.times) == 0
+        and problem.period is None
+    ):
         return True  # every break is a fraction of T
     before = values(case)
     within = problem.horizon[0] <= extremal.final_time <= problem.horizon[1]
-    return within and np.array_equal(problem.times, before.times) and problem.period == before.period
+    same = not len(extremal.mesh.inputs) or problem.horizon == before.horizon
+    return within and same and np.array_equal(problem.times, before.times) and problem.period == before.period
 
 
 def _final_round(attempt: Attempt, optima: list[Candidate]) -> Found:

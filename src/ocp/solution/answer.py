@@ -1,46 +1,51 @@
 """A checked extremal as a Solution, with a message that says how far to trust it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ocp.collocation import elasticities
-from ocp.problem import Problem
+from ocp.problem import Problem, Schedule
 from ocp.refinement import Refined
 from ocp.search import Candidate
-from ocp.solution.tables import doses, tables
-from ocp.solution.values import LocalOptimum, Replayed, Solution, Status
+from ocp.solution.phases import bolus_warnings, phases
+from ocp.solution.values import LocalOptimum, Replayed, Solution, Status, WarmStart
+from ocp.solution.written import written
 from ocp.verify import Verdict
 
 
-def answer(refined: Refined, rivals: Sequence[Candidate]) -> Solution:
+def answer(refined: Refined, rivals: Sequence[Candidate], accuracy: float) -> Solution:
     """`rivals` are the other local optima that the search found."""
-    verdict = refined.verdict
-    problem, extremal, playback = verdict.evidence.problem, verdict.extremal, verdict.playback
+    rows, arcs = written(refined.verdict, accuracy), phases(refined)
+    verdict = replace(refined.verdict, findings=refined.verdict.findings | {"replay_rows": rows.finding})
+    problem, extremal, replay = verdict.evidence.problem, verdict.extremal, verdict.replay
     case, sign = problem.case, problem.sign
     states, controls = [state.name for state in case.states], [control.name for control in case.controls]
-    trajectory, costates = tables(verdict)
-    final_state = dict(zip(states, playback.states[-1, -1].tolist(), strict=True))
+    trajectory, decision = rows.trajectory, extremal.decision
+    as_written = Schedule.from_rows(trajectory["t"], np.column_stack([trajectory[name] for name in controls]))
+    final_state = dict(zip(states, replay.final_state.tolist(), strict=True))
     optima = sorted([(extremal.cost, extremal.final_time), *((c.merit, c.extremal.final_time) for c in rivals)])
     return Solution(
         case,
         Status.VERIFIED if verdict.worst <= 1 else Status.APPROXIMATE,
-        _message(refined),
+        _message(replace(refined, verdict=verdict)),
         extremal.solver_status,
         objective=sign * extremal.cost,
         final_time=extremal.final_time,
-        exposure=dict(zip(controls, extremal.control.integrals().sum(axis=0).tolist(), strict=True)),
+        exposure=decision.exposure(controls),
         final_state={name: float(trajectory[name][-1]) for name in states},
         trajectory=trajectory,
-        costates=costates,
-        doses=doses(verdict),
-        arcs=dict(zip(controls, verdict.arcs, strict=True)),
+        costates=rows.costates,
+        doses=replace(decision, rates=as_written).doses(controls),
+        arcs=dict(zip(controls, arcs, strict=True)),
         checks={name: finding.check for name, finding in verdict.findings.items()},
-        replay=Replayed(sign * playback.cost, final_state) if np.isfinite(playback.cost) else None,
+        replay=Replayed(sign * replay.cost, final_state) if replay.sound else None,
         elasticities=elasticities(problem, extremal),
         local_optima=tuple(LocalOptimum(sign * cost, time) for cost, time in optima),
-        warnings=horizon_warnings(problem, extremal.final_time),
-        _extremals=(extremal,),
+        warnings=(*horizon_warnings(problem, extremal.final_time), *bolus_warnings(controls, arcs)),
+        decision=decision,
+        warm_start=WarmStart(case, extremal),
     )
 
 
@@ -68,9 +73,11 @@ def _message(refined: Refined) -> str:
 
 
 def _fault(verdict: Verdict) -> str:
-    if not np.isfinite(verdict.playback.cost):
+    if not verdict.replay.sound:
         return "the differential equations cannot be integrated to the end with this schedule"
-    findings, margin = verdict.findings, verdict.playback.worst
+    if verdict.findings["replay_error"].ratio > 1:
+        return f"the replay cannot confirm it: {verdict.replay.doubt}"
+    findings, margin = verdict.findings, verdict.replay.worst
     # A missed constraint is the fault that a reader can picture, so it speaks unless another is far worse.
     if margin and findings["replay_constraints"].ratio > max(1, verdict.worst / 100):
         return f"the differential equations give {margin.quantity} = {margin.shown}, against {margin.wanted}"

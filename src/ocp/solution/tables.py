@@ -4,27 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.problem import Array, Piecewise, Schedule
+from ocp.problem import Array, Piecewise, Problem, Schedule
 from ocp.solution.values import Table
 from ocp.verify import Verdict
 from ocp.verify.hamiltonian import Samples
 from ocp.verify.minimum import minimise
 
-_SAG = 2e-5  # of a control's size: how far a straight line between rows may stray from its polynomial
+# All three are shares of a control's grain.
+_SAG = 2e-5  # how far a straight line between rows may stray from its polynomial
 _SEAM = 1e-3  # a smaller step between two intervals is a seam of the mesh, not a jump
 _ON_BOUND = 1e-6  # an interior-point solver stops this near a bound, never on it
 _FEWEST_ROWS = 200
 _MOST_ROWS = 5000
 
 
-def tables(verdict: Verdict) -> tuple[Table, Table]:
-    """The trajectory and the costates, on the same rows."""
+def tables(verdict: Verdict, coarseness: float) -> tuple[Table, Table]:
+    """The trajectory and the costates, on the same rows. `coarseness` scales all that the rows may leave out."""
     evidence, extremal = verdict.evidence, verdict.extremal
     problem, case = evidence.problem, evidence.problem.case
-    steps = _steps(verdict)
+    steps = _steps(verdict, coarseness)
     intervals = np.repeat(np.arange(len(steps)), np.where(steps > 0, steps + 1, 0))
     fractions = (np.arange(len(intervals)) - np.searchsorted(intervals, intervals)) / steps[intervals]
-    samples = Samples.of(problem, replace(extremal, control=_snapped(verdict)), fractions, intervals)
+    samples = Samples.of(problem, replace(extremal, control=_snapped(verdict, coarseness)), fractions, intervals)
 
     # Chords cut across a curve. Lowering each row by h^2 u'' / 12 gives them the curve's dose again.
     bends = _bends(extremal.control).within(intervals, fractions) / steps[intervals, None] ** 2
@@ -33,8 +34,8 @@ def tables(verdict: Verdict) -> tuple[Table, Table]:
 
     # Where intervals meet there are two rows. Both stay only if something jumps there.
     after = np.flatnonzero(fractions == 0)[1:]
-    seam = 0 if extremal.mesh.periods is not None else _SEAM
-    jumps = (np.abs(u[after] - u[after - 1]) > seam * evidence.scales.control).any(axis=1)
+    seam = 0 if extremal.mesh.periods is not None else _SEAM * coarseness
+    jumps = (np.abs(u[after] - u[after - 1]) > seam * evidence.grain[intervals[after]]).any(axis=1)
     worth = samples.costate * evidence.scales.state
     jumps |= np.abs(worth[after] - worth[after - 1]).max(axis=1, initial=0) > 0.02 * np.abs(worth).max()
     after = after[~jumps]
@@ -57,36 +58,33 @@ def tables(verdict: Verdict) -> tuple[Table, Table]:
     }
 
 
-def doses(verdict: Verdict) -> Table:
-    periods, control = verdict.extremal.mesh.periods, _snapped(verdict)
-    if periods is None:
+def definitions_along(problem: Problem, trajectory: Table) -> Table:
+    """`t` and every definition, on the rows of a trajectory. Empty if there is none of either."""
+    case = problem.case
+    if not (case.definitions and trajectory):
         return {}
-    firsts = np.flatnonzero(np.diff(periods, prepend=-1))
-    edges = np.append(control.breaks[firsts], control.final_time)
-    names = [control.name for control in verdict.evidence.problem.case.controls]
-    return {
-        "start": edges[:-1],
-        "end": edges[1:],
-        **dict(zip(names, control.coefficients[firsts, 0].T, strict=True)),
-    }
+    rows = np.column_stack(list(trajectory.values()))
+    t, x, u = np.split(rows, [1, 1 + problem.state_count], axis=1)
+    (found,) = problem.functions.definitions(x, u, t, problem.p)
+    return {"t": trajectory["t"], **dict(zip(case.definitions, found.T, strict=True))}
 
 
-def _snapped(verdict: Verdict) -> Schedule:
-    control, near = verdict.extremal.control, _ON_BOUND * verdict.evidence.scales.control
+def _snapped(verdict: Verdict, coarseness: float) -> Schedule:
+    control, near = verdict.extremal.control, _ON_BOUND * coarseness * verdict.evidence.grain[:, None]
     coefficients = control.coefficients
     for bound in verdict.evidence.problem.control_bounds:
         coefficients = np.where(np.abs(coefficients - bound) < near, bound, coefficients)
     return Schedule(control.breaks, coefficients)
 
 
-def _steps(verdict: Verdict) -> Array:
+def _steps(verdict: Verdict, coarseness: float) -> Array:
     """Into how many rows each interval is cut."""
     control, mesh = verdict.extremal.control, verdict.extremal.mesh
     if mesh.scheme.continuous:
         return np.ones(len(mesh), dtype=int)
-    bends = (np.abs(_bends(control).coefficients) / verdict.evidence.scales.control).max(axis=(1, 2))
-    steps = np.maximum(np.sqrt(bends / (8 * _SAG)), _FEWEST_ROWS * control.widths / control.final_time)
-    steps = np.maximum(np.ceil(steps * min(1, _MOST_ROWS / steps.sum())), 3).astype(int)
+    bends = (np.abs(_bends(control).coefficients) / verdict.evidence.grain[:, None]).max(axis=(1, 2))
+    steps = np.maximum(np.sqrt(bends / (8 * _SAG * coarseness)), _FEWEST_ROWS * control.widths / control.final_time)
+    steps = np.maximum(np.ceil(steps * min(1, _MOST_ROWS / coarseness**0.25 / steps.sum())), 3).astype(int)
     return np.where(control.widths > 0, steps, 0)
 
 

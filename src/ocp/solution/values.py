@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from ocp.case import Case
 from ocp.collocation import Extremal
-from ocp.problem import Array
+from ocp.problem import Array, Decision
 from ocp.verify import Arc, Check
 
 Table = Mapping[str, Array]  # columns by name, in order
@@ -46,6 +46,16 @@ class LocalOptimum:
 
 
 @dataclass(frozen=True)
+class WarmStart:
+    """All that a related solve needs of an answer. It is small, since it travels between processes."""
+
+    case: Case  # as the solver saw it
+    extremal: Extremal
+    logarithms: tuple[str, ...] = ()  # the states that it solved for as logarithms
+    continuous: "WarmStart | None" = None  # with dosing: the optimum without it
+
+
+@dataclass(frozen=True)
 class Solution:
     """The outcome of one solve. Unless `status.solved`, it holds no number that could pass for an answer."""
 
@@ -59,6 +69,7 @@ class Solution:
     final_state: Mapping[str, float] = field(default_factory=dict)
     trajectory: Table = field(default_factory=dict, repr=False)  # the columns of trajectory.csv
     costates: Table = field(default_factory=dict, repr=False)  # of costates.csv, on the same rows
+    definitions: Table = field(default_factory=dict, repr=False)  # of definitions.csv, likewise
     doses: Table = field(default_factory=dict, repr=False)  # with dosing: start, end, each control
     continuous_objective: float | None = None  # with dosing: the optimum without it
     arcs: Mapping[str, tuple[Arc, ...]] = field(default_factory=dict)
@@ -70,5 +81,5 @@ class Solution:
     swarm: SwarmRecord | None = None
     timings: Mapping[str, float] = field(default_factory=dict)  # seconds by stage
     log: str = field(default="", repr=False)  # the NLP solver's own output
-    # What a related solve starts from; with dosing, the optimum without it follows.
-    _extremals: tuple[Extremal, ...] = field(default=(), repr=False)
+    decision: Decision | None = field(default=None, repr=False)  # exactly; the tables follow it closely
+    warm_start: WarmStart | None = field(default=None, repr=False)

@@ -1,6 +1,5 @@
-"""The global stage: a swarm over control knots and the final time, and the starts it hands on."""
+"""The global stage: a swarm over control knots and the final time."""
 
-from ocp.swarm.flight import Flight, fly
-from ocp.swarm.start import Start, Survey, resting, simulate, survey
+from ocp.swarm.run import SwarmRun, run_swarm
 
-__all__ = ["Flight", "Start", "Survey", "fly", "resting", "simulate", "survey"]
+__all__ = ["SwarmRun", "run_swarm"]

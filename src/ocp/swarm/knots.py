@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.problem import Array, Problem, Schedule
+from ocp.problem import Array, Decision, Problem
+from ocp.simulation import Lines
+from ocp.simulation.survey import scatter
 
 
 @dataclass(frozen=True)
@@ -22,16 +24,7 @@ class Knots:
         return np.column_stack([np.tile(self.problem.search_box(), self.count), np.log(self.problem.horizon)])
 
     def scatter(self, particles: int, rng: np.random.Generator) -> Array:
-        """Uniform in the box; but every second particle has its controls drawn in toward zero.
-
-        Independent knots always average to a middling dose, and bounds are often far wider than any good one.
-        """
-        lower, upper = self.box
-        positions = lower + (upper - lower) * rng.random((particles, len(lower)))
-        rest = np.clip(0, lower, upper)[:-1]
-        shrink = np.tile(0.02 ** rng.random((particles // 2, len(self.problem.case.controls))), self.count)
-        positions[1::2, :-1] = rest + shrink * (positions[1::2, :-1] - rest)
-        return positions
+        return scatter(self.problem, particles, self.count, rng)
 
     def final_times(self, positions: Array) -> Array:
         return np.clip(np.exp(positions[..., -1]), *self.problem.horizon)
@@ -40,14 +33,13 @@ class Knots:
         """The controls at the knots: (..., knot, control)."""
         return positions[..., :-1].reshape(*positions.shape[:-1], self.count, -1)
 
-    def ends(self, positions: Array) -> Array:
-        """The controls at both ends of each piece: (..., piece, 2, control)."""
+    def lines(self, positions: Array) -> Lines:
         values = self.values(positions)
-        pair = [values, values] if self.stepwise else [values[..., :-1, :], values[..., 1:, :]]
-        return np.stack(pair, axis=-2)
+        ends = np.stack([values[:, : self.pieces], values[:, -self.pieces :]], axis=2)
+        return Lines(np.outer(self.final_times(positions), np.linspace(0, 1, self.pieces + 1)), ends)
 
-    def schedule(self, position: Array) -> Schedule:
-        return Schedule(np.linspace(0, self.final_times(position), self.pieces + 1), self.ends(position))
+    def decision(self, position: Array) -> Decision:
+        return self.lines(position[None]).decisions()[0]
 
     def smoothed(self, position: Array, window: int) -> Array:
         """A Gaussian mean over `window` knots: sigma is a fifth of it, and weights renormalise at the ends."""

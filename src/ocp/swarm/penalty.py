@@ -1,43 +1,11 @@
-"""Ranking particles: their cost, plus a price on every constraint they miss."""
+"""Ranking particles: their cost, plus a price on every constraint they miss.
+
+An outcome is a row of `Measures.outcomes`: the cost, and then each miss.
+"""
 
 import numpy as np
 
-from ocp.problem import Array, Scales
-from ocp.problem.problem import excess
-from ocp.swarm.knots import Knots
-
-
-def outcomes(knots: Knots, positions: Array, flow: Array) -> Array:
-    """A row a particle: its cost, then by how much it misses each constraint and each state's bounds."""
-    problem = knots.problem
-    functions = problem.functions
-    x = flow[..., : len(problem.initial)]
-    final_times = knots.final_times(positions)[:, None]
-    last = knots.values(positions)[:, -1]
-
-    _, terminal, left, right = functions.evaluate(x[:, -1], last, final_times, problem.p)
-    left[:, functions.integral] = flow[:, -1, x.shape[2] + 1 :]
-    missed = excess(left - right, problem.residual_bounds)
-
-    particles, steps = np.arange(len(x)), x.shape[1] - 1
-    for i, time in zip(functions.timed, problem.times, strict=True):
-        place = time / final_times * steps
-        k = np.minimum(place[:, 0].astype(int), steps - 1)
-        there = x[particles, k] + (place - k[:, None]) * (x[particles, k + 1] - x[particles, k])
-        _, _, left, right = functions.evaluate(there, last, np.array([time]), problem.p)
-        missed[:, i] = excess(left - right, problem.residual_bounds)[:, i]
-
-    if len(functions.path):
-        ends, place = knots.ends(positions), np.linspace(0, knots.pieces, steps + 1)
-        k = np.minimum(place.astype(int), knots.pieces - 1)
-        u = ends[:, k, 0] + (place - k)[:, None] * (ends[:, k, 1] - ends[:, k, 0])
-        _, _, left, right = functions.evaluate(x, u, (final_times * place / knots.pieces)[..., None], problem.p)
-        missed[:, functions.path] = np.abs(excess(left - right, problem.residual_bounds)).max(axis=1)[:, functions.path]
-
-    lower, upper = problem.state_bounds
-    lowest, highest = (extreme[:, : x.shape[2]] for extreme in (flow.min(axis=1), flow.max(axis=1)))
-    outside = np.maximum(np.maximum(lower - lowest, highest - upper), 0)
-    return np.column_stack([flow[:, -1, x.shape[2]] + terminal[:, 0], missed, outside])
+from ocp.problem import Array, Problem, Scales
 
 
 class QuadraticPenalty:
@@ -58,11 +26,11 @@ class AdaptivePenalty:
 
     Below the multiplier the swarm ignores the constraint; far above it, the swarm can hardly move along it.
     So a price falls until a slightly lower one would hand the lead to a particle that plainly misses. In the
-    last quarter of the flight prices only rise, until the leader meets the constraints.
+    last quarter of the run prices only rise, until the leader meets the constraints.
     """
 
-    def __init__(self, typical: Scales) -> None:
-        self._sizes = np.append(typical.constraint, typical.state)
+    def __init__(self, problem: Problem, typical: Scales) -> None:
+        self._sizes = typical.of_limits(problem)
         self._prices = np.full(len(self._sizes), typical.cost)
         self._limits = self._prices * 1e-3, self._prices * 1e9
         self._far = np.ones(len(self._sizes))  # a miss that shows a constraint is being ignored altogether

@@ -2,7 +2,6 @@
 
 from ocp.verify.arcs import Arc, Junction
 from ocp.verify.check import Check
-from ocp.verify.replay import Margin, Playback, play
 from ocp.verify.verdict import DEFAULT_ACCURACY, Verdict, verify
 
-__all__ = ["DEFAULT_ACCURACY", "Arc", "Check", "Junction", "Margin", "Playback", "Verdict", "play", "verify"]
+__all__ = ["DEFAULT_ACCURACY", "Arc", "Check", "Junction", "Verdict", "verify"]

@@ -3,12 +3,14 @@
 import numpy as np
 
 from ocp.problem import Array, Piecewise
+from ocp.simulation import Replay
 from ocp.verify.check import Finding
 from ocp.verify.evidence import Evidence
-from ocp.verify.replay import Playback
+
+_FINE = np.linspace(0, 1, 25)
 
 
-def accuracy_findings(evidence: Evidence, playback: Playback, limit: float) -> dict[str, Finding]:
+def accuracy_findings(evidence: Evidence, replay: Replay, limit: float) -> dict[str, Finding]:
     extremal, scales = evidence.extremal, evidence.scales
     drift, quadrature = _local_errors(evidence)
     by_state = (drift / scales.state).max(axis=(1, 2))
@@ -17,7 +19,7 @@ def accuracy_findings(evidence: Evidence, playback: Playback, limit: float) -> d
     relative = (drift / scales.local(evidence.samples.x).max(axis=1, keepdims=True)).max(axis=(1, 2))
     blame = np.maximum(relative, quadrature)
 
-    states = np.abs(playback.states - extremal.state.sample(evidence.fractions)) / scales.state
+    states = np.abs(replay.states(evidence.samples.t) - extremal.state.sample(evidence.fractions)) / scales.state
     findings = {
         "error_estimate": Finding.of(
             estimate.max(),
@@ -25,8 +27,14 @@ def accuracy_findings(evidence: Evidence, playback: Playback, limit: float) -> d
             "largest local error of a state or an integral, from the residuals",
             estimate,
         ),
+        "replay_error": Finding.of(
+            replay.error,
+            limit,
+            "the replay's estimate of its own error" + (f": {replay.doubt}" if replay.error > limit else ""),
+            0 * blame,  # no mesh can help
+        ),
         "replay_objective": Finding.of(
-            abs(playback.cost - extremal.cost) / scales.cost,
+            abs(replay.cost - extremal.cost) / scales.cost,
             limit,
             "replayed against reported objective",
             blame,
@@ -34,13 +42,11 @@ def accuracy_findings(evidence: Evidence, playback: Playback, limit: float) -> d
         "replay_states": Finding.of(states.max(), limit, "replayed against reported states, between nodes too", blame),
         "replay_constraints": Finding.not_applicable("there are no constraints or state bounds"),
     }
-    if worst := playback.worst:
-        breaches = _breaches(evidence)
+    if worst := replay.worst:
+        own = breaches(evidence)[1].max(axis=(1, 2), initial=0) if worst.miss > limit else 0 * blame
         note = "largest miss of a constraint or state bound in the replay" + (f": {worst.text}" if worst.miss else "")
         # If the reported path itself breaks a constraint between nodes, that is where the mesh is short.
-        findings["replay_constraints"] = Finding.of(
-            worst.miss, limit, note, breaches if breaches.max() > limit / 2 else blame
-        )
+        findings["replay_constraints"] = Finding.of(worst.miss, limit, note, own if own.max() > limit / 2 else blame)
     return findings
 
 
@@ -57,14 +63,14 @@ def _local_errors(evidence: Evidence) -> tuple[Array, Array]:
     )
 
 
-def _breaches(evidence: Evidence) -> Array:
-    """The largest relative breach of a state bound or path constraint on each interval of the reported path."""
-    problem, scales, samples = evidence.problem, evidence.scales, evidence.samples
-    x, path = evidence.extremal.state.sample(evidence.fractions), problem.functions.path
+def breaches(evidence: Evidence) -> tuple[Array, Array]:
+    """Times (interval, sample), and by what share the reported path then breaks each limit of `limits_along`."""
+    problem, scales, extremal = evidence.problem, evidence.scales, evidence.extremal
+    t, x, path = extremal.state.times(_FINE), extremal.state.sample(_FINE), problem.functions.path
     values = x
     if len(path):
-        _, _, left, right = problem.functions.evaluate(x, samples.u, samples.t[..., None], problem.p)
+        _, left, right = problem.functions.conditions(x, extremal.control.sample(_FINE), t[..., None], problem.p)
         values = np.concatenate([x, (left - right)[..., path]], axis=-1)
     lower, upper = np.hstack([problem.state_bounds, problem.residual_bounds[:, path]])
     sizes = np.hstack([scales.of_bounds(problem), np.tile(scales.constraint[path], (2, 1))])
-    return np.maximum((lower - values) / sizes[0], (values - upper) / sizes[1]).max(axis=(1, 2), initial=0)
+    return t, np.maximum((lower - values) / sizes[0], (values - upper) / sizes[1])

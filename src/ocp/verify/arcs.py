@@ -11,14 +11,14 @@ from ocp.verify.evidence import Evidence
 from ocp.verify.hamiltonian import Hamiltonian
 
 _BOUNDS = ("min", "max")
-_ON_BOUND = 1e-4  # of the control's size
+_ON_BOUND = 1e-4  # of the control's grain
 _SMEARED = 2  # a switch between two nodes disturbs at most this many intervals
 _FINE = np.linspace(0, 1, 33)
 
 
 @dataclass(frozen=True)
 class Arc:
-    kind: str  # min, max, interior, singular or constrained
+    kind: str  # min, max, interior, singular or constrained; and in an answer, bolus or undetermined
     start: float
     end: float
 
@@ -77,9 +77,7 @@ def _runs(evidence: Evidence, j: int, contacts: list[Contact]) -> list[_Run]:
     for contact in contacts:
         kinds[contact.intervals] = "constrained"
     for kind, bound in zip(_BOUNDS[::-1], evidence.problem.control_bounds[::-1, j], strict=True):
-        kinds[(np.abs(control.coefficients[..., j] - bound) <= _ON_BOUND * evidence.scales.control[j]).all(axis=1)] = (
-            kind
-        )
+        kinds[np.abs(control.coefficients[..., j] - bound).max(axis=1) <= _ON_BOUND * evidence.grain[:, j]] = kind
 
     runs = []
     for kind, group in groupby(np.flatnonzero(~mesh.collapsed(control.breaks)).tolist(), kinds.__getitem__):

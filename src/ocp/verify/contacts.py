@@ -10,8 +10,8 @@ from ocp.collocation import Hold
 from ocp.problem import Array, Functions
 from ocp.verify.evidence import Evidence
 
-_TOUCHING = 1e-4  # slack, relative to the constraint's size
-_BINDING = 1e-4  # the relative change in cost if the constraint moved by its own size
+TOUCHING = 1e-4  # slack, relative to the constraint's size
+BINDING = 1e-4  # the relative change in cost if the constraint moved by its own size
 _DECISIVE = 1e4  # a binding point's multiplier over its slack, both relative
 
 
@@ -50,7 +50,7 @@ def limits_along(evidence: Evidence) -> tuple[Array, Array]:
 def find_contacts(evidence: Evidence) -> list[Contact]:
     problem, state = evidence.problem, evidence.extremal.state
     slacks, worth = limits_along(evidence)
-    touching = (slacks.max(axis=1) < _TOUCHING) & (worth.sum(axis=1) > -_BINDING)
+    touching = (slacks.max(axis=1) < TOUCHING) & (worth.sum(axis=1) > -BINDING)
     # An interior-point solver leaves a small multiplier on whatever is near its limit, binding or not.
     decisive, worth = (np.where(worth > ratio * slacks, worth, 0) for ratio in (_DECISIVE, 1))
     times, every = state.times(evidence.extremal.mesh.scheme.points), np.arange(len(slacks))
@@ -59,17 +59,17 @@ def find_contacts(evidence: Evidence) -> list[Contact]:
     for i in np.flatnonzero(touching.any(axis=0)).tolist():
         edges = np.flatnonzero(np.diff(touching[:, i], prepend=False, append=False))
         for first, end in edges.reshape(-1, 2):
-            if i < len(problem.initial):
+            if i < problem.state_count:
                 distances = np.abs(state.coefficients[first, -1, i] - problem.state_bounds[:, i])
                 limit = Hold("min" if distances[0] < distances[1] else "max", i)
             else:
-                limit = Hold("path", i - len(problem.initial))
+                limit = Hold("path", i - problem.state_count)
             order, controls = _reach(problem.functions, i)
             # Each edge is read from points that run from outside the contact to a little way inside.
             depth, along = int(np.clip((end - first) // 2, 1, 2)), np.array([times, worth[..., i], slacks[..., i]])
             entry = _edge(along[:, : first + depth], depth + 2, order)
             leave = _edge(along[:, end - depth :][:, ::-1, ::-1], depth + 2, order)
-            binding = bool(decisive[max(first - 2, 0) : end + 2, :, i].sum() > _BINDING)
+            binding = bool(decisive[max(first - 2, 0) : end + 2, :, i].sum() > BINDING)
             intervals = (every >= first) & (every < end)
             contacts.append(Contact(limit, order, controls, intervals, binding, *zip(entry, leave, strict=True)))
     return contacts
@@ -78,7 +78,7 @@ def find_contacts(evidence: Evidence) -> list[Contact]:
 def _edge(approach: Array, window: int, order: int) -> tuple[float, float]:
     """The first binding point among the last `window` intervals, and the junction."""
     times, masses, slacks = approach[:, -window:].reshape(3, -1)
-    touch = float(times[np.argmax(masses > 0) if masses.any() else np.argmax(slacks < _TOUCHING)])
+    touch = float(times[np.argmax(masses > 0) if masses.any() else np.argmax(slacks < TOUCHING)])
     if order > 1:
         # The costate jumps on entering such a constraint, and the jump's masses centre on the junction.
         jumps = np.sort(masses)[-2:].sum() > 0.8 * masses.sum() > 0
@@ -86,7 +86,7 @@ def _edge(approach: Array, window: int, order: int) -> tuple[float, float]:
 
     # The slack closes like (t - junction)^(order + 1). Extrapolate from where the barrier does not blur it.
     all_times, _, all_slacks = approach.reshape(3, -1)[:, ::-1]
-    gaps, picks = all_slacks ** (1 / (order + 1)), [int(np.argmax(all_slacks > 10 * _TOUCHING))]
+    gaps, picks = all_slacks ** (1 / (order + 1)), [int(np.argmax(all_slacks > 10 * TOUCHING))]
     for _ in range(2):
         picks.append(int(np.argmax(gaps > 1.5 * gaps[picks[-1]])))
     if not 0 < picks[0] < picks[1] < picks[2]:

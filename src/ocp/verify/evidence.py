@@ -10,6 +10,8 @@ from ocp.problem import Array, Problem, Scales
 from ocp.verify.hamiltonian import Hamiltonian, Samples
 from ocp.verify.law import Law, find_laws
 
+_GRAINS = 10  # times a state's size that a control of one grain would move it, if it went on for the whole horizon
+
 
 @cache
 def gauss_with_ends(count: int) -> tuple[Array, Array]:
@@ -45,7 +47,7 @@ class Evidence:
             state.sample(points),
             control.sample(points),
             state.times(points)[..., None],
-            extremal.p,
+            problem.p,
             extremal.path_masses,
         )
         laws = find_laws(problem, samples, scales)
@@ -71,6 +73,24 @@ class Evidence:
     def hamiltonian_size(self) -> float:
         """The mean size of H's terms, or if they all but vanish, a small part of the cost per unit of time."""
         return float(max(self.integrals(self.samples.size).sum(), 1e-3 * self.scales.cost) / self.extremal.final_time)
+
+    @cached_property
+    def steering(self) -> Array:
+        """How each control moves the flow, between the ends of the intervals: (interval, fraction, control, flow)."""
+        samples, inner = self.samples, np.s_[:, 1:-1]
+        arguments = (samples.x[inner], samples.u[inner], samples.t[inner][..., None], self.problem.p)
+        (slopes,) = Hamiltonian.of(self.problem.functions).steering(*arguments)
+        return np.nan_to_num(slopes, posinf=0, neginf=0).reshape(*samples.u[inner].shape, -1)
+
+    @cached_property
+    def grain(self) -> Array:
+        """What a small dose is measured against: (interval, control).
+
+        That is the control's size, unless far less would still move a state, as a maintenance dose does after a spike.
+        """
+        lasting = self.extremal.final_time / (1 + self.extremal.final_time * self.samples.decay[:, 1:-1, None])
+        effects = np.abs(self.steering[..., : self.problem.state_count]) * lasting / self.scales.state
+        return np.minimum(self.scales.control, _GRAINS / np.maximum(np.nan_to_num(effects).max(axis=(1, 3)), 1e-300))
 
     @cached_property
     def damping(self) -> Array:

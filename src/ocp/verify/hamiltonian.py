@@ -12,7 +12,8 @@ import casadi as ca
 import numpy as np
 
 from ocp.collocation import Extremal
-from ocp.problem import Array, Batch, Functions, Piecewise, Problem
+from ocp.problem import Array, Functions, Piecewise, Problem
+from ocp.runtime.batch import Batch
 
 
 class Hamiltonian:
@@ -45,6 +46,12 @@ class Hamiltonian:
         """The first, second and third derivative of H by each control on its own."""
         second = ca.diag(self._curvature)
         return Batch(self._inputs, [self._by_u, second, ca.diag(ca.jacobian(second, self._functions.u))])
+
+    @cached_property
+    def steering(self) -> Batch:
+        """(x, u, t, p) -> the flow's derivative by each control in turn."""
+        functions = self._functions
+        return Batch(functions.inputs, [ca.jacobian(functions.flow(functions.smooth), functions.u)])
 
     @cached_property
     def path_slopes(self) -> Batch:
@@ -101,7 +108,7 @@ class Samples:
         costate = read(extremal.costate)
         constant = np.append(1.0, extremal.multipliers[problem.functions.integral])
         weights = np.concatenate([costate, np.broadcast_to(constant, (*t.shape, len(constant)))], axis=-1)
-        arguments = (t[..., None], extremal.p, weights)
+        arguments = (t[..., None], problem.p, weights)
         value, by_x, by_u, by_uu, flow, decay = hamiltonian.full(x, u, *arguments)
         size, by_uu = np.abs(weights * flow).sum(axis=-1), by_uu.reshape(*u.shape, -1)
         return cls(t, x, u, costate, arguments, value[..., 0], size, by_x, by_u, by_uu, flow, decay)

@@ -42,8 +42,8 @@ def _end_conditions(evidence: Evidence) -> tuple[Array, float]:
     weights[0, : 1 + len(functions.final)] = np.append(1, extremal.multipliers[functions.final])
     weights[1:, 1 + len(functions.final) :] = np.diag(extremal.multipliers[functions.timed])
     x, t = extremal.state.coefficients[places - 1, -1], extremal.state.breaks[places, None]
-    by_x, by_t = Hamiltonian.of(functions).end_gradients(x, t, extremal.p, weights)
-    jumps = np.zeros((len(mesh), len(problem.initial)))
+    by_x, by_t = Hamiltonian.of(functions).end_gradients(x, t, problem.p, weights)
+    jumps = np.zeros((len(mesh), problem.state_count))
     np.add.at(jumps, places - 1, by_x)
     return jumps, float(by_t[0, 0])
 

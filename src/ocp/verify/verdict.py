@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from ocp.collocation import Extremal
 from ocp.problem import Problem, Scales
+from ocp.simulation import Replay, replay
 from ocp.verify.accuracy import accuracy_findings
 from ocp.verify.arcs import Arc, Junction, find_arcs
 from ocp.verify.check import Finding
 from ocp.verify.evidence import Evidence
 from ocp.verify.pontryagin import pontryagin_findings
-from ocp.verify.replay import Playback, play
 
 DEFAULT_ACCURACY = 1e-6  # what an answer is held to when refinement is off
 
@@ -17,7 +17,7 @@ DEFAULT_ACCURACY = 1e-6  # what an answer is held to when refinement is off
 @dataclass(frozen=True, eq=False)
 class Verdict:
     evidence: Evidence
-    playback: Playback
+    replay: Replay
     arcs: list[tuple[Arc, ...]]
     junctions: list[Junction]
     findings: dict[str, Finding]
@@ -34,8 +34,8 @@ class Verdict:
 
 def verify(problem: Problem, extremal: Extremal, typical: Scales, accuracy: float) -> Verdict:
     scales = Scales.along(problem, extremal.state, extremal.control, typical)
-    evidence = Evidence.of(problem, extremal, scales)
-    playback = play(problem, extremal.control, evidence.fractions, scales, max(accuracy * 1e-3, 1e-13))
+    evidence = Evidence.of(problem.rounded(extremal.widths), extremal, scales)
+    played = replay(problem, extremal.decision, scales, accuracy)
     arcs, junctions = find_arcs(evidence)
-    findings = accuracy_findings(evidence, playback, accuracy) | pontryagin_findings(evidence, arcs, accuracy)
-    return Verdict(evidence, playback, arcs, junctions, findings)
+    findings = accuracy_findings(evidence, played, accuracy) | pontryagin_findings(evidence, arcs, accuracy)
+    return Verdict(evidence, played, arcs, junctions, findings)

@@ -17,7 +17,7 @@ from ocp.output.figures import axis_label, from_zero, hide_noise, pages
 from ocp.output.style import COLOURS, INK, Plot, decade, label, panels, round_ticks, time_label
 from ocp.output.tabular import evenly_spaced
 from ocp.problem import Array
-from ocp.studies.cohort.replay import Replay
+from ocp.studies.cohort.replay import Played
 from ocp.studies.cohort.result import SCHEDULES, Cohort
 from ocp.studies.cohort.summary import personal_column
 from ocp.studies.cohort.tables import outcome_name
@@ -82,10 +82,10 @@ def _bands(cohort: Cohort, nominal: Simulation, states: Sequence[State]) -> Figu
     return figure
 
 
-def _outcomes(cohort: Cohort, played: Replay) -> Figure:
-    requirement, legend = cohort.deciding_requirement, _fate_legend(played.met)
-    outcome = played.objective if requirement is None else played.value[:, requirement]
-    targets = np.unique([] if requirement is None else played.target[played.sound, requirement])
+def _outcomes(cohort: Cohort, played: Played) -> Figure:
+    limit, legend = cohort.deciding_limit, _fate_legend(played.met)
+    outcome = played.objective if limit is None else played.value[:, limit]
+    targets = np.unique([] if limit is None else played.target[played.sound, limit])
     if len(targets) == 1:
         legend.append(Line2D([], [], label="limit", **LIMIT))
     # A tumour may end many decades below its limit, where the digits are noise and the difference means nothing.
@@ -105,7 +105,7 @@ def _outcomes(cohort: Cohort, played: Replay) -> Figure:
     return figure
 
 
-def _failures(cohort: Cohort, played: Replay) -> Figure:
+def _failures(cohort: Cohort, played: Played) -> Figure:
     first, second = (predictor.parameter for predictor in cohort.predictors[:2])
     figure, (axes,) = panels(1, 1, legend=_fate_legend(played.met), height=2.6)
     _dots(axes, cohort.plan.patients.given[first], cohort.plan.patients.given[second], played.met)

@@ -22,6 +22,7 @@ class Patients:
     given: Mapping[str, Array]  # by address: a parameter, or `x.initial`
     parameters: Mapping[str, Array]  # those given, and those derived from them
     initial: Array  # (patient, state)
+    state_bounds: Array  # (patient, lower and upper, state)
     control_bounds: Array  # the lower and the upper row that hold for every patient
 
     def __len__(self) -> int:
@@ -138,14 +139,15 @@ def _checked(
 
     derived = {name: index for index, name in enumerate(case.parameters) if name in personal}
     parameters, initial = np.empty((len(derived), len(names))), np.empty((len(names), len(case.states)))
-    bounds = set()
+    state_bounds, bounds = np.empty((len(names), 2, len(case.states))), set()
     for row, numbers in enumerate(np.column_stack(list(given.values())).tolist()):
         try:
             own = values(case, dict(zip(given, numbers, strict=True)))
         except InputError as error:
             raise refuse(row, error) from None
         parameters[:, row], initial[row] = [own.parameters[index] for index in derived.values()], own.initial
+        state_bounds[row] = own.state_min, own.state_max
         bounds.add((own.control_min, own.control_max))
     lower, upper = np.array(list(bounds)).transpose(1, 0, 2)
     tightest = np.array([lower.max(axis=0), upper.min(axis=0)])
-    return Patients(names, given, dict(zip(derived, parameters, strict=True)), initial, tightest)
+    return Patients(names, given, dict(zip(derived, parameters, strict=True)), initial, state_bounds, tightest)

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ocp.case import Case
-from ocp.problem import Array, Schedule
+from ocp.problem import Array, Decision
 from ocp.solution import Solution
 from ocp.studies.cohort.plan import CohortPlan
-from ocp.studies.cohort.replay import Replay
+from ocp.studies.cohort.replay import Played
 from ocp.studies.cohort.statistics import Predictor, Share, predictors
 from ocp.studies.engine.outcome import Row, blank_row, final_column
 from ocp.studies.engine.study import Study
@@ -27,9 +27,9 @@ class Assessment:
 
     kind: str  # a key of SCHEDULES
     solution: Solution | None  # None if the schedule was given
-    schedule: Schedule | None = None
+    decision: Decision | None = None
     nominal: Simulation | None = None  # on the patient with the case's own values
-    played: Replay | None = None
+    played: Played | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ class Cohort:
                 row["constraints_met"] = bool(met[index])
                 row["broken"] = "the equations cannot be integrated"
             if played and np.isfinite(played.objective[index]):
-                broken = "; ".join(played.requirements[i].constraint.text for i in np.flatnonzero(~holds[index]))
+                broken = "; ".join(played.limits[i].text for i in np.flatnonzero(~holds[index]))
+                broken = broken if played.confirmed[index] else "the simulation cannot be confirmed"
                 measures = [float(played.objective[index]), *played.final_state[index].tolist(), broken]
                 row.update(zip(keys[1:], measures, strict=True))
             if plan.personal:
@@ -96,10 +97,8 @@ class Cohort:
     def predictors(self) -> tuple[Predictor, ...]:
         if not (played := self.played):
             return ()
-        requirement = self.deciding_requirement
-        outcome = (
-            played.objective if requirement is None else played.value[:, requirement] - played.target[:, requirement]
-        )
+        limit = self.deciding_limit
+        outcome = played.objective if limit is None else played.value[:, limit] - played.target[:, limit]
         return predictors(self.plan.patients.given, played.met, outcome)
 
     @property
@@ -110,6 +109,8 @@ class Cohort:
         found = [self.tested.solution.status.value if self.tested.solution else "simulated"]
         if self.played and not self.played.sound.any():
             found.append("failed")
+        if self.played and (self.played.sound & ~self.played.confirmed).any():
+            found.append("approximate")
         if self.personal is not None:
             found.append(self.personal.status)
         return min(found, key=_WORST_FIRST.index)
@@ -140,31 +141,36 @@ class Cohort:
             )
         if plan.regimen:
             found += plan.regimen.warnings
-            found += outside_bounds(plan.case, plan.regimen.schedule, plan.patients.control_bounds)
-        elif assessment and assessment.schedule:
-            found += outside_bounds(plan.case, assessment.schedule, plan.patients.control_bounds)
+            found += outside_bounds(plan.case, plan.regimen.decision, plan.patients.control_bounds)
+        elif assessment and assessment.decision:
+            found += outside_bounds(plan.case, assessment.decision, plan.patients.control_bounds)
         if assessment and assessment.solution:
             found += assessment.solution.warnings
-        for requirement, holds in zip(played.requirements, played.holds.T, strict=True) if played else ():
-            if requirement.constraint.relation == "==" and not holds.all():
+        for limit, holds in zip(played.limits, played.holds.T, strict=True) if played else ():
+            if limit.relation == "==" and not holds.all():
                 found.append(
-                    f"One schedule cannot meet `{requirement.constraint.text}` exactly for patients who differ, so "
+                    f"One schedule cannot meet `{limit.text}` exactly for patients who differ, so "
                     "even those who do better count as failures. Write `<=` or `>=` in place of `==`."
                 )
         if played and (lost := int((~played.sound).sum())):
             found.append(
-                f"For {lost:,} of the patients the equations cannot be integrated to the end. They count as "
-                "failures, and are left out of the means and percentiles."
+                f"For {lost:,} of the patients the equations give no result. They count as failures, and are left "
+                f"out of the means and percentiles. {played.trouble}".rstrip()
+            )
+        if played and (doubtful := int((played.sound & ~played.confirmed).sum())):
+            found.append(
+                f"For {doubtful:,} of the patients the simulation cannot be confirmed, so their numbers may be far "
+                "out. They count as failures. `ocp simulate` says why."
             )
         return tuple(found)
 
     @property
-    def played(self) -> Replay | None:
+    def played(self) -> Played | None:
         return self.tested.played if self.tested else None
 
     @cached_property
-    def deciding_requirement(self) -> int | None:
-        """The requirement that most patients break, or else the case's constraint that is nearest to being broken."""
+    def deciding_limit(self) -> int | None:
+        """The limit that most patients break, or else the case's constraint that is nearest to being broken."""
         played = self.played
         if not played or not played.sound.any():
             return None
@@ -187,7 +193,7 @@ class Cohort:
         return f"{subject} meets the constraints for {in_words(share)}."
 
 
-def mean_objective(played: Replay | None) -> float | None:
+def mean_objective(played: Played | None) -> float | None:
     return float(played.objective[played.sound].mean()) if played and played.sound.any() else None
 
 

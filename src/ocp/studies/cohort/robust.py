@@ -10,12 +10,13 @@ import numpy as np
 from ocp import pipeline
 from ocp.case import Case, InputError
 from ocp.case.errors import quote
-from ocp.problem import Problem, Progress, Schedule
+from ocp.collocation.bounds import self_kept
+from ocp.problem import Decision, Problem, Progress
+from ocp.simulation import survey
 from ocp.solution import Solution, Status
 from ocp.studies.cohort.patients import Patients
-from ocp.studies.cohort.replay import Replay, replay
+from ocp.studies.cohort.replay import Played, replay
 from ocp.studies.cohort.stacking import Stack
-from ocp.swarm import survey
 
 _MOST_ROUNDS = 30
 _ADDED = 2  # patients for each broken constraint, in one round
@@ -39,30 +40,28 @@ def check_robust(case: Case, patients: Patients) -> None:
 
 
 def solve_robust(
-    case: Case, patients: Patients, start: Schedule | None, played: Replay | None, progress: Progress
-) -> tuple[Solution, Replay | None]:
+    case: Case, patients: Patients, start: Decision | None, played: Played | None, progress: Progress
+) -> tuple[Solution, Played | None]:
     """The solution of the stacked patients, and its replay on all. `played` is the replay of `start`."""
     stack, unbounded = Stack(case, patients), _self_kept_bounds(Problem.of(case))
     held = (_worst(played, unbounded, -np.inf, 1) if played else []) or [0]
     typical = _typical(patients, _MOST_STATES // max(stack.states_each, 1) or 1) if stack.cost_differs else []
     costed: list[int] = []
-    limit = 5 * max(case.solver.accuracy or 0, 1e-6)  # clear of the errors of the solve and of the replay
+    allowed = 5 * max(case.solver.accuracy or 0, 1e-6)  # clear of the errors of the solve and of the replay
 
     for _ in range(_MOST_ROUNDS):
         solution = solve(stack.case(held, costed, unbounded), start, progress)
-        if not solution.status.solved:
+        if solution.decision is None:
             if solution.status == Status.INFEASIBLE or not unbounded:
                 return solution, None
             unbounded = set()  # they may be what kept the solver where the model is defined
             continue
-        start = solution._extremals[0].control
+        start = solution.decision
         played = replay(case, start, patients, progress)
         crossed = {
-            requirement.bound
-            for requirement, miss in zip(played.requirements, played.miss.T, strict=True)
-            if (miss > limit).any()
+            limit.bound for limit, miss in zip(played.limits, played.miss.T, strict=True) if (miss > allowed).any()
         }
-        failing = _worst(played, unbounded - crossed, limit, _ADDED, held)
+        failing = _worst(played, unbounded - crossed, allowed, _ADDED, held)
         if failing or unbounded & crossed:
             held, unbounded = held + failing, unbounded - crossed
         elif typical and not costed and sorted(held) != typical:
@@ -82,7 +81,7 @@ def solve_robust(
     return solution, played
 
 
-def solve(case: Case, start: Schedule | None, progress: Progress) -> Solution:
+def solve(case: Case, start: Decision | None, progress: Progress) -> Solution:
     solution = pipeline.solve(case, start=start, progress=progress, compare=False)
     if solution.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
@@ -95,17 +94,13 @@ def _typical(patients: Patients, most: int) -> list[int]:
     return sorted(int(group[len(group) // 2]) for group in groups)
 
 
-def _worst(played: Replay, skipped: set, limit: float, count: int, held: list[int] | None = None) -> list[int]:
-    """For each requirement, the patients not yet `held` who miss it most, by more than `limit`."""
+def _worst(played: Played, skipped: set, allowed: float, count: int, held: list[int] | None = None) -> list[int]:
+    """For each limit, the patients not yet `held` who miss it most, by more than `allowed`."""
     broke_down = np.where(played.sound, -np.inf, np.inf)
-    misses = [
-        miss
-        for requirement, miss in zip(played.requirements, played.miss.T, strict=True)
-        if requirement.bound not in skipped
-    ]
+    misses = [miss for limit, miss in zip(played.limits, played.miss.T, strict=True) if limit.bound not in skipped]
     found = []
     for miss in (*misses, broke_down):
-        over = np.setdiff1d(np.flatnonzero(miss > limit), held or [])
+        over = np.setdiff1d(np.flatnonzero(miss > allowed), held or [])
         found += over[np.argsort(-miss[over], kind="stable")][:count].tolist()
     return list(dict.fromkeys(found))
 
@@ -116,12 +111,7 @@ def _self_kept_bounds(problem: Problem) -> set[tuple[str, str]]:
     A schedule that cures the worst patient takes the best one's tumour to within rounding of 0, where the barrier
     of an interior-point solver stalls it. Such bounds are left out of the solve, and checked by the replay.
     """
-    kept = set()
     with np.errstate(all="ignore"):
         centre = survey(problem).centre
-        times = centre.state.breaks[:-1]
-        x, u, t = centre.state(times), centre.control(times), times[:, None]
-        for end, i in np.argwhere(np.isfinite(problem.state_bounds)).tolist():
-            if ((-1, 1)[end] * problem.rates_with(i, problem.state_bounds[end, i], x, u, t) <= 0).all():
-                kept.add((problem.case.states[i].name, ("min", "max")[end]))
-    return kept
+        kept = self_kept(problem, centre.state, centre.control, np.isfinite(problem.state_bounds))
+    return {(problem.case.states[i].name, ("min", "max")[end]) for end, i in np.argwhere(kept).tolist()}

@@ -39,23 +39,21 @@ def add_personal(
 def _first_assessment(plan: CohortPlan, progress: Progress) -> Assessment:
     case, regimen = plan.case, plan.regimen
     if regimen:
-        played = replay(case, regimen.schedule, plan.patients, progress)
-        return Assessment("given", None, regimen.schedule, simulate(case, regimen), played)
+        played = replay(case, regimen.decision, plan.patients, progress)
+        return Assessment("given", None, regimen.decision, simulate(case, regimen), played)
     solution = solve(case, None, progress)
-    if not solution.status.solved:
+    if (decision := solution.decision) is None:
         return Assessment("nominal", solution)
-    schedule = solution._extremals[0].control
-    played = replay(case, schedule, plan.patients, progress)
-    return Assessment("nominal", solution, schedule, _on_nominal(plan, solution), played)
+    played = replay(case, decision, plan.patients, progress)
+    return Assessment("nominal", solution, decision, _on_nominal(plan, solution), played)
 
 
 def _made_robust(plan: CohortPlan, first: Assessment, progress: Progress) -> Cohort:
-    solution, played = solve_robust(plan.case, plan.patients, first.schedule, first.played, progress)
-    if played is None:
+    solution, played = solve_robust(plan.case, plan.patients, first.decision, first.played, progress)
+    if played is None or (decision := solution.decision) is None:
         return Cohort(plan, Assessment("robust", solution), first)
-    schedule = solution._extremals[0].control
-    fresh = Share.of(replay(plan.case, schedule, plan.fresh, progress).met, sampled=True) if plan.fresh else None
-    return Cohort(plan, Assessment("robust", solution, schedule, _on_nominal(plan, solution), played), first, fresh)
+    fresh = Share.of(replay(plan.case, decision, plan.fresh, progress).met, sampled=True) if plan.fresh else None
+    return Cohort(plan, Assessment("robust", solution, decision, _on_nominal(plan, solution), played), first, fresh)
 
 
 def _on_nominal(plan: CohortPlan, solution: Solution) -> Simulation:

@@ -41,7 +41,7 @@ def summary(cohort: Cohort) -> dict[str, Any]:
             "objective": mean_objective(before.played),
             "success": _plain(cohort.success_of(before)),
         },
-        "constraints": [{"constraint": text, "met": met} for text, met in met_by_requirement(cohort)],
+        "constraints": [{"constraint": text, "met": met} for text, met in met_by_limit(cohort)],
         "tolerance": tolerance(cohort.case),
         "percentiles": {
             name: dict(zip(map(str, PERCENTILES), levels, strict=True)) for name, levels in percentiles(cohort).items()
@@ -72,14 +72,11 @@ def personal_column(cohort: Cohort, key: str) -> Array:
     return np.array([] if study is None or study.status == "interrupted" else [row[key] for row in study], dtype=float)
 
 
-def met_by_requirement(cohort: Cohort) -> list[tuple[str, int]]:
+def met_by_limit(cohort: Cohort) -> list[tuple[str, int]]:
     played = cohort.played
     if not played:
         return []
-    return [
-        (requirement.constraint.text, met)
-        for requirement, met in zip(played.requirements, played.holds.sum(axis=0), strict=True)
-    ]
+    return [(limit.text, met) for limit, met in zip(played.limits, played.holds.sum(axis=0), strict=True)]
 
 
 def percentiles(cohort: Cohort) -> dict[str, Array]:

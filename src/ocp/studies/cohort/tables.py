@@ -9,7 +9,7 @@ from ocp.output.tabular import Tabular
 from ocp.output.text import number, with_unit
 from ocp.studies.cohort.replay import PERCENTILES
 from ocp.studies.cohort.result import SCHEDULES, Cohort, mean_objective, percentage
-from ocp.studies.cohort.summary import met_by_requirement, percentiles, personal_summary
+from ocp.studies.cohort.summary import met_by_limit, percentiles, personal_summary
 from ocp.studies.simulate.tables import constraints_caption
 
 _MOST_NAMES = 8
@@ -56,7 +56,7 @@ def tables(cohort: Cohort) -> list[Tabular]:
     solution = cohort.tested.solution if cohort.tested and cohort.played else None
     if solution and (doses := dose_rows(solution)):
         found.append(Tabular("The doses.", doses[0], doses[1:]))
-    if rows := [(text, f"{met:,} of {size:,}", percentage(met / size)) for text, met in met_by_requirement(cohort)]:
+    if rows := [(text, f"{met:,} of {size:,}", percentage(met / size)) for text, met in met_by_limit(cohort)]:
         found.append(Tabular(constraints_caption(cohort.case), ("Constraint", "Met by", "Share"), rows))
     if levels := [(name, *(number(v, 4) for v in column)) for name, column in percentiles(cohort).items()]:
         found.append(Tabular("Percentiles over the patients.", ("", *(f"{share}%" for share in PERCENTILES)), levels))
@@ -80,8 +80,8 @@ def _predictor_table(cohort: Cohort) -> list[Tabular]:
 
 
 def outcome_name(cohort: Cohort) -> str:
-    requirement, played = cohort.deciding_requirement, cohort.played
-    return "the objective" if requirement is None or played is None else played.requirements[requirement].quantity
+    limit, played = cohort.deciding_limit, cohort.played
+    return "the objective" if limit is None or played is None else played.quantities[limit]
 
 
 def _hundredths(value: float | None) -> str:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 from ocp import pipeline
 from ocp.case import Case, InputError, load
-from ocp.problem import Schedule
-from ocp.solution import Solution, Status
+from ocp.problem import Decision
+from ocp.solution import Solution, Status, WarmStart
 from ocp.studies.engine.continuation import waypoints
 from ocp.studies.engine.outcome import Outcome, failure, measure, pack
 from ocp.studies.engine.plan import Point
@@ -25,10 +25,17 @@ class Chunk:
     case: Case
     variables: tuple[str, ...]  # the columns of a packed trajectory
     points: tuple[tuple[int, Point], ...]
-    start: Solution | Schedule | None  # None for the full pipeline
+    start: WarmStart | Decision | None  # None for the full pipeline
     objective: float | None = None  # that of the start
+    origin: Case | None = None  # and its case, if it is a solved one
     stuck: bool = False  # the last point failed, so a walk towards the next would only fail again
     deaths: int = 0  # of workers, since the last outcome
+
+    def after(self, solution: Solution) -> "Chunk":
+        """Going on from `solution`, if that is an answer."""
+        if not solution.status.solved:
+            return self
+        return replace(self, start=solution.warm_start, objective=solution.objective, origin=solution.case)
 
 
 Advance = tuple[list[tuple[int, Outcome]], Chunk]
@@ -55,31 +62,23 @@ def advance(chunk: Chunk, seconds: float = 0) -> Advance:
             outcome = failure(f"{type(error).__name__}: {error}")
         else:
             outcome = Outcome(measure(solution), pack(index, solution, chunk.variables))
-            if start := as_start(solution):
-                chunk = replace(chunk, start=start, objective=solution.objective)
+            chunk = chunk.after(solution)
         outcomes.append((index, outcome))
         chunk = replace(chunk, points=chunk.points[1:], stuck=not outcome.packed, deaths=0)
-    return outcomes, chunk if chunk.points else replace(chunk, start=None)
-
-
-def as_start(solution: Solution | None) -> Solution | None:
-    """Only what a neighbour needs, since it travels between processes."""
-    if solution is None or not solution.status.solved:
-        return None
-    return Solution(solution.case, solution.status, "", final_time=solution.final_time, _extremals=solution._extremals)
+    return outcomes, chunk if chunk.points else replace(chunk, start=None, origin=None)
 
 
 def _solve(chunk: Chunk, point: Point) -> Solution:
     case, start = load(point.case or chunk.case, point.overrides), chunk.start
-    if isinstance(start, Solution) and not chunk.stuck:
-        for overrides in waypoints(start.case, point.overrides):
+    if chunk.origin and not chunk.stuck:
+        for overrides in waypoints(chunk.origin, point.overrides):
             try:
                 nearer = _uninterrupted(load(chunk.case, overrides), start)
             except InputError:
                 break
             if not nearer.status.solved:
                 break
-            start = nearer
+            start = nearer.warm_start
     solution = _uninterrupted(case, start)
     # A branch of optima can be followed long after another has overtaken it. Far from home, search afresh too.
     if solution.swarm is None and _far_apart(chunk.objective, solution.objective):
@@ -98,7 +97,7 @@ def _better(followed: Solution, fresh: Solution) -> Solution:
     return fresh if gain > _SAME * abs(followed.objective) else followed
 
 
-def _uninterrupted(case: Case, start: Solution | Schedule | None) -> Solution:
+def _uninterrupted(case: Case, start: WarmStart | Decision | None) -> Solution:
     solution = pipeline.solve(case, start=start, compare=False)
     if solution.status == Status.INTERRUPTED:
         raise KeyboardInterrupt

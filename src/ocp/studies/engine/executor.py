@@ -18,7 +18,7 @@ from ocp.studies.engine.pool import LocalPool, Pool, WorkerDiedError, processors
 from ocp.studies.engine.study import Study
 
 if TYPE_CHECKING:
-    from ocp.problem import Progress, Schedule
+    from ocp.problem import Decision, Progress
     from ocp.solution import Solution
     from ocp.studies.engine.chunk import Advance, Chunk
 
@@ -98,7 +98,7 @@ def _solve_nominal(plan: Plan, progress: Progress) -> Solution:
 def _chunks(
     plan: Plan, outcomes: MutableMapping[int, Outcome], nominal: Solution | None, warm: bool
 ) -> Iterator[Chunk]:
-    from ocp.studies.engine.chunk import Chunk, as_start
+    from ocp.studies.engine.chunk import Chunk
 
     route, size = plan.route(), plan.chunk_size() if warm else 1
     for first in range(0, plan.size, size):
@@ -110,17 +110,17 @@ def _chunks(
             if last := next((outcome for outcome in saved if outcome.packed), None):
                 chunk = replace(chunk, start=_schedule(plan, last.packed), objective=last.row["objective"])
             elif warm and nominal:
-                chunk = replace(chunk, start=as_start(nominal), objective=nominal.objective)
+                chunk = chunk.after(nominal)
             yield chunk
 
 
-def _schedule(plan: Plan, packed: bytes) -> Schedule:
+def _schedule(plan: Plan, packed: bytes) -> Decision:
     import numpy as np
 
-    from ocp.problem import Schedule
+    from ocp.problem import Decision
 
     rows = unpack(packed, plan.states + plan.controls)
-    return Schedule.from_rows(rows["t"], np.column_stack([rows[name] for name in plan.controls]))
+    return Decision.from_rows(rows["t"], np.column_stack([rows[name] for name in plan.controls]))
 
 
 def _dispatch(fresh: Iterator[Chunk], left: int, pool: Pool, helping: bool) -> Iterator[tuple[int, Outcome]]:

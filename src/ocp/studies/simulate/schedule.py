@@ -1,5 +1,6 @@
 """A given schedule: read from a table, fitted to the horizon, and compared with the controls' bounds."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -8,8 +9,9 @@ import numpy as np
 
 from ocp.case import Case, InputError, values
 from ocp.case.errors import quote
+from ocp.case.records import DamagedRecordError, read_record
 from ocp.case.sources import find_case, is_file
-from ocp.problem import Array, Schedule
+from ocp.problem import Array, Decision, Schedule
 from ocp.solution import Solution
 from ocp.tables import Source, Table, given_table, refusal
 
@@ -20,16 +22,20 @@ Columns = dict[str, list[float]]
 
 @dataclass(frozen=True)
 class Regimen:
-    """`schedule` is of degree 1 from rows of `t`, and of degree 0 from periods."""
-
-    schedule: Schedule
+    decision: Decision
     columns: Columns  # as given: reading them gives this regimen again
     warnings: tuple[str, ...]
 
 
-def read_schedule(source: Source | Solution, case: Case) -> Regimen:
-    """From a result, a run folder, or a table of `start` and `end` or of `t`, with a column a control."""
+def read_schedule(source: Source | Solution | None, case: Case, until: float = 0) -> Regimen:
+    """From a result, a run folder, or a table of `start` and `end` or of `t`, with a column a control.
+
+    None is no drug over the longest horizon. A schedule that ends before `until` goes on to there with no dose.
+    """
     controls, states = [control.name for control in case.controls], [state.name for state in case.states]
+    if source is None:
+        rest = Schedule.from_rows(np.array([0, values(case).horizon[1]]), np.zeros((2, len(controls))))
+        return _fitted(rest, {}, case, until)
     if isinstance(source, Solution):
         if not source.status.solved:
             raise InputError(f"this result is {source.status}, so it has no schedule.", place="schedule")
@@ -38,6 +44,8 @@ def read_schedule(source: Source | Solution, case: Case) -> Regimen:
         }
     elif isinstance(source, str | Path) and is_file(Path(source, "case.yaml")):
         source = _in_run(find_case(source).parent)
+    if isinstance(source, str | Path) and Path(source).name == "trajectory.csv":
+        _check_whole(Path(source))
     table = given_table(source, ["start", "end", "t", "time", *controls, *states], "schedule")
 
     for name in controls:
@@ -53,7 +61,7 @@ def read_schedule(source: Source | Solution, case: Case) -> Regimen:
         found = ", ".join(map(quote, table.columns[:30]))
         cause = f"the header has {found}. Give `start`, `end` and the controls, or `t` and the controls."
         raise InputError(cause, place=table.place)
-    return Regimen(*_fitted(schedule, columns, case))
+    return _fitted(schedule, columns, case, until)
 
 
 def _in_run(folder: Path) -> Path:
@@ -61,6 +69,13 @@ def _in_run(folder: Path) -> Path:
         if is_file(path):
             return path
     raise InputError("this run has no doses.csv or trajectory.csv. Name a solved run.", place=str(folder))
+
+
+def _check_whole(path: Path) -> None:
+    with suppress(DamagedRecordError):
+        if (read_record(path.with_name("summary.json")) or {}).get("sampled"):
+            cause = "these rows are at the `--times` of a simulation, and leave out the schedule between them."
+            raise InputError(f"{cause} Name the schedule that it was given.", place=str(path))
 
 
 def _from_rows(table: Table, clock: str, controls: list[str]) -> tuple[Columns, Schedule]:
@@ -104,28 +119,30 @@ def _from_periods(table: Table, controls: list[str]) -> tuple[Columns, Schedule]
     return {"start": starts, "end": ends, **doses}, Schedule(edges, levels[:, None])
 
 
-def _fitted(schedule: Schedule, columns: Columns, case: Case) -> tuple[Schedule, Columns, tuple[str, ...]]:
+def _fitted(schedule: Schedule, columns: Columns, case: Case, until: float) -> Regimen:
+    """A schedule of degree 0 is made of periods."""
     (shortest, longest), end = values(case).horizon, schedule.final_time
     warnings = []
-    if end < shortest * (1 - _ROUNDING):
+    if end < max(shortest, until) * (1 - _ROUNDING):
         # The cost and the timed constraints mean nothing on a shorter horizon, and a gap means no dose.
         rest = np.zeros_like(schedule.coefficients[:1])
-        schedule = Schedule(np.append(schedule.breaks, shortest), np.vstack([schedule.coefficients, rest]))
-        horizon = "horizon" if shortest == longest else "shortest horizon"
+        schedule = Schedule(np.append(schedule.breaks, max(shortest, until)), np.vstack([schedule.coefficients, rest]))
+        goal = "last of the times" if until > shortest else "horizon" if shortest == longest else "shortest horizon"
         warnings.append(
-            f"The schedule ends at {end:.10g}, before the {horizon}, {shortest:.10g}. It goes on to there with no dose."
+            f"The {'schedule' if columns else 'horizon'} ends at {end:.10g}, before the {goal}, "
+            f"{schedule.final_time:.10g}. It goes on to there with no dose."
         )
-    elif end > longest * (1 + _ROUNDING):
+    if end > longest * (1 + _ROUNDING):
         horizon = "horizon" if shortest == longest else "longest horizon"
         warnings.append(
             f"The schedule ends at {end:.10g}, after the {horizon}, {longest:.10g}. It is played to its own end."
         )
-    return schedule, columns, tuple(warnings)
+    return Regimen(Decision(schedule, None if schedule.degree else schedule.breaks), columns, tuple(warnings))
 
 
-def outside_bounds(case: Case, schedule: Schedule, bounds: Array) -> tuple[str, ...]:
+def outside_bounds(case: Case, decision: Decision, bounds: Array) -> tuple[str, ...]:
     """A sentence for each bound of a control that the schedule breaks. `bounds` has a lower and an upper row."""
-    found = []
+    schedule, found = decision.rates, []
     for j, control in enumerate(case.controls):
         for sign, bound, words in zip((-1, 1), bounds[:, j], ("below its minimum", "above its maximum"), strict=True):
             reach = (sign * schedule.coefficients[..., j]).max(axis=1)
@@ -137,11 +154,3 @@ def outside_bounds(case: Case, schedule: Schedule, bounds: Array) -> tuple[str, 
                     f"it reaches {sign * reach.max() + 0.0:.10g}. It is played as given."
                 )
     return tuple(found)
-
-
-def dose_table(case: Case, schedule: Schedule) -> dict[str, Array]:
-    """The columns of doses.csv, with gaps spelt out. Empty unless the schedule is made of periods."""
-    if schedule.degree:
-        return {}
-    levels = dict(zip((control.name for control in case.controls), schedule.coefficients[:, 0].T, strict=True))
-    return {"start": schedule.breaks[:-1], "end": schedule.breaks[1:], **levels}

@@ -9,12 +9,13 @@ from ocp.studies.simulate.simulation import Simulation, tolerance
 
 def key_figures(simulation: Simulation) -> list[tuple[str, str]]:
     case = simulation.case
-    return [
-        ("Objective", number(simulation.objective) + " (maximised)" * case.maximize),
+    rows = [
+        ("Objective", (number(simulation.objective) + " (maximised)" * case.maximize) * case.has_objective),
         (with_unit("Final time", case.time_unit), number(simulation.final_time)),
         ("Exposure", listed(simulation.exposure, MOST_VALUES)),
         ("Final state", listed(simulation.final_state, MOST_VALUES) or "-"),
     ]
+    return [row for row in rows if row[1]]
 
 
 def tables(simulation: Simulation) -> list[Tabular]:

@@ -42,9 +42,9 @@ class SimulationView:
         return tables(self.simulation)
 
     def files(self) -> Iterator[File]:
-        yield "trajectory.csv", columns_text(self.simulation.trajectory)
-        if self.simulation.doses:
-            yield "doses.csv", columns_text(self.simulation.doses)
+        simulation = self.simulation
+        found = {"trajectory": simulation.trajectory, "definitions": simulation.definitions, "doses": simulation.doses}
+        return ((f"{name}.csv", columns_text(table)) for name, table in found.items() if table)
 
     def summary(self) -> dict[str, Any]:
         simulation = self.simulation
@@ -61,6 +61,8 @@ class SimulationView:
             "constraints": [asdict(standing) for standing in simulation.constraints],
             "tolerance": tolerance(simulation.case),
             "doses_within_bounds": simulation.doses_within_bounds,
+            "error_estimate": simulation.error_estimate,
+            "sampled": simulation.sampled,
         }
 
     def plots(self) -> list[Plot]:

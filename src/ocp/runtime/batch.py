@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from ocp.problem.interrupts import interruptible
+from ocp.runtime.interrupts import interruptible
 
 Array = NDArray[Any]
 

@@ -1,0 +1,48 @@
+"""All that is chosen, as the one value that travels between the stages."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ocp.problem.piecewise import Schedule
+from ocp.runtime.batch import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The controls' rates, whose last break is the final time."""
+
+    rates: Schedule
+    periods: Array | None = None  # the ends of the dosing periods, from 0, if the rates are constant on each
+
+    @classmethod
+    def from_rows(cls, times: Array, rates: Array) -> Self:
+        """Straight lines between rows (time, control); two rows with one time are a jump."""
+        return cls(Schedule.from_rows(times, rates))
+
+    @classmethod
+    def in_periods(cls, ends: Array, rates: Array) -> Self:
+        """A constant for each period: (period, control)."""
+        return cls(Schedule(ends, rates[:, None]), ends)
+
+    @property
+    def final_time(self) -> float:
+        return self.rates.final_time
+
+    def exposure(self, controls: Sequence[str]) -> dict[str, float]:
+        return dict(zip(controls, self.rates.integrals().sum(axis=0).tolist(), strict=True))
+
+    def doses(self, controls: Sequence[str]) -> dict[str, Array]:
+        """The columns of doses.csv. Empty unless there are periods."""
+        if self.periods is None:
+            return {}
+        starts, ends = self.periods[:-1], self.periods[1:]
+        return {"start": starts, "end": ends, **dict(zip(controls, self.rates((starts + ends) / 2).T, strict=True))}
+
+    def fitted(self, horizon: tuple[float, float], bounds: Array) -> Self:
+        """Stretched into the horizon, and cut to the controls' bounds."""
+        rates = self.rates.stretched(float(np.clip(self.final_time, *horizon)))
+        periods = None if self.periods is None else self.periods * (rates.final_time / self.final_time)
+        return type(self)(Schedule(rates.breaks, np.clip(rates.coefficients, *bounds)), periods)

@@ -1,0 +1,50 @@
+"""Compiling a hot function where a C compiler is present. Nothing depends on there being one."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import casadi as ca
+
+# In interpreted instructions, of which CasADi runs about 2e8 a second. A compiler needs 30 ms, and more for long code.
+_START_UP = 8e6
+_PER_INSTRUCTION = 2e4
+_LONGEST = 60_000  # instructions: a compiler's time grows faster than the length
+
+
+class Kernel:
+    """A function that becomes machine code once interpreting it has cost as much as compiling would."""
+
+    def __init__(self, function: ca.Function, length: int | None = None) -> None:
+        """A function that loops over another gives the `length` of that one, and counts its passes as calls."""
+        self._function, self._length = function, length or function.n_instructions()
+        self._debt = _START_UP + _PER_INSTRUCTION * self._length
+        self._settled = self._length > _LONGEST
+
+    def for_calls(self, calls: int) -> ca.Function:
+        """The function, in the form that suits so many further calls. Both forms give the same digits."""
+        self._debt -= calls * self._length
+        if self._debt < 0 and not self._settled:
+            self._function, self._settled = _compiled(self._function), True
+        return self._function
+
+
+def _compiled(function: ca.Function) -> ca.Function:
+    compiler = shutil.which("cc")
+    # Windows cannot delete a loaded library, so its temporary folder would stay behind.
+    if compiler is None or sys.platform == "win32":
+        return function
+    generator = ca.CodeGenerator("code", {"include_math": True})
+    generator.add(function)
+    try:
+        with tempfile.TemporaryDirectory(prefix="ocp-") as folder:
+            library = str(Path(folder, "code.so"))
+            # Without fused multiply-adds it rounds as the interpreter does, so a seed gives the same run.
+            flags = ["-O1", "-ffp-contract=off", "-fno-builtin-pow", "-pipe", "-shared", "-fPIC", "-x", "c"]
+            command = [compiler, *flags, "-", "-o", library, "-lm"]
+            subprocess.run(command, input=generator.dump().encode(), check=True, capture_output=True, timeout=60)
+            return ca.external(function.name(), library)
+    except (OSError, RuntimeError, subprocess.SubprocessError):
+        return function

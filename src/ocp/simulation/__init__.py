@@ -1,0 +1,33 @@
+"""A decision played through the differential equations: segments joined by jumps.
+
+`accurate` controls and estimates its error, `fixed` is fast enough for a swarm, and `measure` judges both alike.
+"""
+
+from ocp.simulation.accurate import Simulated, simulate
+from ocp.simulation.fixed import Lines, Rollout
+from ocp.simulation.inputs import inputs_of
+from ocp.simulation.measure import Limit, Measures, limits_of
+from ocp.simulation.replay import Margin, Replay, replay
+from ocp.simulation.subjects import Subjects
+from ocp.simulation.survey import Start, Survey, resting, scales_under, start_from, survey
+
+__all__ = [
+    "Limit",
+    "Lines",
+    "Margin",
+    "Measures",
+    "Replay",
+    "Rollout",
+    "Simulated",
+    "Start",
+    "Subjects",
+    "Survey",
+    "inputs_of",
+    "limits_of",
+    "replay",
+    "resting",
+    "scales_under",
+    "simulate",
+    "start_from",
+    "survey",
+]

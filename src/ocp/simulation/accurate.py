@@ -1,0 +1,165 @@
+"""An accurate simulation, which integrates again with other steps until two results agree."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.problem import Array, Decision, Problem, Scales
+from ocp.simulation.adaptive import Precision, integrate
+from ocp.simulation.equations import LEAST, Equations
+from ocp.simulation.extremes import worst_points
+from ocp.simulation.inputs import Inputs, inputs_for
+from ocp.simulation.measure import Measures, measure
+from ocp.simulation.populations import Depths, logarithms
+from ocp.simulation.segments import degree_of, segments
+from ocp.simulation.subjects import Subjects
+from ocp.simulation.terms import TimeTerms
+from ocp.simulation.trajectory import Trajectories
+
+_FIRST_TOLERANCE = 1 / 30  # of the accuracy: the errors of many steps add up
+_TIGHTENING = 30  # from one integration to the next
+_TIGHTEST = 2e-14  # rounding errors are larger than any that a tighter tolerance would remove
+_SHARE = 0.6  # of the steps' length, likewise
+_MOST_RUNS = 5
+_MOST_STEPS, _MOST_ROUGH_STEPS = 200_000, 5_000
+_INTEGRAL_FLOOR = 1e-3  # of an integral's usual size
+_GONE = 1e-250  # a population that ends below this counts as none
+_VANISHED = 1e-6  # of its usual size: a state that never exceeds this may be nothing but rounding errors
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """Arrays have an entry for each subject."""
+
+    trajectories: Trajectories
+    measures: Measures
+    error: Array  # at the final time, relative: the distance between the last two integrations; inf if not known
+    unresolved: Sequence[str]  # why an input may have been missed, or empty
+
+
+def simulate(
+    problem: Problem,
+    decisions: Sequence[Decision],
+    scales: Scales,
+    accuracy: float,
+    subjects: Subjects | None = None,
+    confirm: bool = True,
+) -> Simulated:
+    """One decision for all the `subjects`, or several for the problem's own numbers.
+
+    Without `confirm`, for a search, it integrates again only if the first result shows that it must.
+    """
+    subjects = subjects or Subjects.alike(problem, len(decisions))
+    runs = _Runs(problem, decisions, subjects, scales)
+    with np.errstate(all="ignore"):
+        tolerance = max(_FIRST_TOLERANCE * accuracy, _TIGHTENING * _TIGHTEST)
+        precision = Precision(tolerance, runs.floors(), LEAST, 1.0, _MOST_STEPS if confirm else _MOST_ROUGH_STEPS)
+        latest, error = runs.first(precision), np.full(len(subjects), np.inf)
+        news = runs.learn(latest, confirm)
+        for run in range(1, _MOST_RUNS):
+            if not (news or confirm):
+                break
+            if confirm:
+                # Where the segments set the steps, a tighter tolerance alone would repeat the same errors.
+                tolerance = max(precision.tolerance / _TIGHTENING, _TIGHTEST)
+                precision = replace(precision, tolerance=tolerance, least=precision.least / 100, share=_SHARE**run)
+            floors = runs.floors() / (_TIGHTENING ** (run - 1) if confirm else 1)
+            earlier, latest = latest, runs.integrate(replace(precision, floors=np.maximum(floors, precision.least)))
+            if earlier.complete.sum() > latest.complete.sum() and not news:
+                latest = earlier  # it cannot be done more exactly
+                break
+            news, error = runs.learn(latest, confirm), runs.distance(earlier, latest)
+            if not news and (error[earlier.complete | latest.complete] <= accuracy).all():
+                break
+        measures = _measure(problem, subjects, latest)
+    unresolved = [each.unresolved for each in runs.inputs]
+    return Simulated(latest, measures, np.where([bool(why) for why in unresolved], np.inf, error), unresolved)
+
+
+class _Runs:
+    """What the integrations of one simulation share, and what each learns from the one before."""
+
+    def __init__(self, problem: Problem, decisions: Sequence[Decision], subjects: Subjects, scales: Scales) -> None:
+        self._problem, self._subjects, self._scales = problem, subjects, scales
+        self._decisions = list(decisions) * (len(subjects) // len(decisions))
+        self._logarithms, self._degree = logarithms(problem.functions, subjects), max(map(degree_of, decisions))
+        self._peaks = np.tile(scales.state, (len(subjects), 1))
+        self._depths = Depths(problem.functions, subjects)
+        self._terms = TimeTerms.of(problem.functions)
+        self.inputs = [self._inputs(i, None) for i in range(len(subjects))]
+        self._cut()
+
+    def first(self, precision: Precision) -> Trajectories:
+        found = self.integrate(precision)
+        if found.complete.all() or not any(self._logarithms):
+            return found
+        # A state that reaches zero in a finite time has no logarithm.
+        logged, self._logarithms = self._logarithms, (False,) * len(self._logarithms)
+        plain = self.integrate(precision)
+        if plain.complete.sum() > found.complete.sum():
+            return plain
+        self._logarithms = logged
+        return found
+
+    def integrate(self, precision: Precision) -> Trajectories:
+        equations = Equations.shared(self._problem.functions, self._logarithms, self._degree)
+        return integrate(equations, self._tables, self._subjects, precision)
+
+    def floors(self) -> Array:
+        integrals = self._scales.of_flow(self._problem)[self._peaks.shape[1] :]
+        return np.hstack(
+            [self._depths.shares * self._peaks, np.tile(_INTEGRAL_FLOOR * integrals, (len(self._peaks), 1))]
+        )
+
+    def learn(self, trajectories: Trajectories, thorough: bool) -> bool:
+        """Take the sizes and the inputs from an integration. True if it can have missed something."""
+        # An integration that went astray can overstate a peak, and that must not excuse the errors of the next.
+        self._peaks = np.clip(trajectories.peaks, _VANISHED * self._scales.state, self._scales.state)
+        news = self._depths.deepen(trajectories, self._peaks)
+        if self._terms.steered and thorough:
+            known, self.inputs = self.inputs, [self._inputs(i, trajectories) for i in range(len(self._subjects))]
+            news |= any(len(new.breaks) > len(old.breaks) for old, new in zip(known, self.inputs, strict=True))
+            self._cut()
+        return news
+
+    def distance(self, first: Trajectories, second: Trajectories) -> Array:
+        """Between their ends: in the states, the cost and the constraints' integrals."""
+        ends = [each.ends[each.lasts] for each in (first, second)]
+        floors = np.where(second.logarithms, 0, np.where(self._depths.followed, self._depths.shares, 1) * self._peaks)
+        sizes = np.maximum(np.abs(ends[1].x), np.maximum(floors, _GONE))
+        integrals = [each.integrals.copy() for each in (first, second)]
+        for totals, end in zip(integrals, ends, strict=True):
+            totals[:, :1] += self._problem.functions.conditions(end.x, end.u, end.t, self._subjects.p)[0]
+        usual = np.maximum(np.abs(integrals[1]), self._scales.of_flow(self._problem)[sizes.shape[1] :])
+        gaps = np.hstack([(ends[0].x - ends[1].x) / sizes, (integrals[0] - integrals[1]) / usual])
+        return np.where(first.complete & second.complete, np.nan_to_num(np.abs(gaps).max(axis=1), nan=np.inf), np.inf)
+
+    def _inputs(self, i: int, trajectories: Trajectories | None) -> Inputs:
+        problem, subjects, end = self._problem, self._subjects, self._decisions[i].final_time
+        if trajectories is None:
+            # The longest horizon's breaks serve every decision. Its trouble may lie beyond this one's end.
+            found = inputs_for(problem.functions, subjects.p[i], subjects.initial[i], max(end, problem.horizon[1]))
+            return inputs_for(problem.functions, subjects.p[i], subjects.initial[i], end) if found.unresolved else found
+
+        def path(times: Array) -> tuple[Array, Array]:
+            there = trajectories.at(times, "left", np.array([i]))
+            return there.x[0], there.u[0]
+
+        return inputs_for(problem.functions, subjects.p[i], subjects.initial[i], end, path)
+
+    def _cut(self) -> None:
+        pairs = list(zip(self._decisions, self.inputs, strict=True))
+        self._tables = [
+            segments(self._problem, decision, inputs.before(decision.final_time), self._degree)
+            for decision, inputs in (pairs if len(set(pairs)) > 1 else pairs[:1])
+        ]
+
+
+def _measure(problem: Problem, subjects: Subjects, trajectories: Trajectories) -> Measures:
+    final = trajectories.ends[trajectories.lasts]
+    integrals = np.where(trajectories.complete[:, None], trajectories.integrals, np.nan)
+    timed = trajectories.at(problem.times) if len(problem.times) else final
+    always = len(problem.functions.path) + len(problem.bounded[0])
+    along = worst_points(problem, subjects, trajectories) if always else final[:, None]
+    return measure(problem, subjects, final, integrals, timed, along)

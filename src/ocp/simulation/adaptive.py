@@ -1,0 +1,181 @@
+"""The accurate mode: steps that each subject sizes for itself, explicit until its model proves stiff.
+
+One attempt at a step, with its error control, is a single function of symbols. Python only hands out bursts of them.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from ocp.problem import Array
+from ocp.runtime.batch import call
+from ocp.runtime.compiler import Kernel
+from ocp.simulation.equations import Equations, numbers_of
+from ocp.simulation.methods import Equation, Step, dormand_prince, rodas
+from ocp.simulation.segments import END, START
+from ocp.simulation.subjects import Subjects
+from ocp.simulation.trajectory import Trajectories
+
+Method = Callable[[Equation, ca.SX, ca.SX, ca.SX], Step]
+
+_BURST, _LONG_BURST = 32, 256  # attempts in one call: few waste little at the end, and many save calls
+_FEWEST_STEPS = 32  # over the horizon, so that a constraint is looked at even where the states are polynomials
+_STIFF = 0.7  # a step times the fastest rate: above this, stability sets the step sooner than accuracy
+_INSTANT = 1e-13  # of a segment
+_WORTH_SWITCHING = 500  # explicit steps still to go
+
+# What is carried between attempts: these three, then y. And what each attempt records: these five, then y's polynomial.
+_PLACE, _FRACTION, _STEP, _Y = range(4)
+_ACCEPTED, _ROW, _FROM, _TO, _STIFFNESS, _POLYNOMIAL = range(6)
+
+
+@dataclass(frozen=True, eq=False)
+class Precision:
+    """A step may be off by `tolerance` times the sum of a component's value and its floor (subject, component)."""
+
+    tolerance: float
+    floors: Array
+    least: float  # the value that a smaller population stands at
+    share: float  # of a segment, that one step may cover
+    most_steps: int  # besides those that the segments force
+
+
+def integrate(equations: Equations, tables: Sequence[Array], subjects: Subjects, precision: Precision) -> Trajectories:
+    """Each subject through its own table of segments, or all through one."""
+    count, lengths = len(subjects), np.array([len(table) for table in tables])
+    table, ends = np.vstack(tables), np.broadcast_to(lengths.cumsum(), count)
+    final_times = table[ends - 1, END]
+    carried = np.column_stack([ends - lengths, np.zeros(count), final_times, equations.start(subjects.initial)])
+    numbers = numbers_of(subjects.p, precision.least)
+    shared = np.tile([precision.tolerance, precision.share], (count, 1))
+    settings = np.column_stack([ends, final_times / _FEWEST_STEPS, shared, precision.floors])
+
+    active, stiff = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
+    owners, records = [], []
+    attempts = 0
+    while active.any() and attempts < precision.most_steps + 4 * lengths.max():
+        length = _LONG_BURST if attempts >= 4 * _LONG_BURST else _BURST
+        attempts += length
+        for method, chosen in ((dormand_prince, active & ~stiff), (rodas, active & stiff)):
+            if not (who := np.flatnonzero(chosen)).size:
+                continue
+            before = carried[who]
+            after, record = _burst(_attempt(equations, method), length, table, before, numbers[who], settings[who])
+            carried[who], accepted = after, record[..., _ACCEPTED] > 0
+            owners.append(np.repeat(who, accepted.sum(axis=1)))
+            records.append(record[accepted])
+
+            place = np.minimum(after[:, _PLACE].astype(int), ends[who] - 1)
+            advance = after[:, _PLACE] - before[:, _PLACE] + (after[:, _FRACTION] - before[:, _FRACTION])
+            stuck = advance <= 1e-15 * after[:, _FRACTION]
+            active[who] = (after[:, _PLACE] < ends[who]) & ~(stuck & stiff[who])
+            now = table[place, START] + after[:, _FRACTION] * (table[place, END] - table[place, START])
+            limited = 2 * (accepted & (record[..., _STIFFNESS] > _STIFF)).sum(axis=1) > accepted.sum(axis=1)
+            stiff[who] |= stuck | (limited & (final_times[who] - now > _WORTH_SWITCHING * after[:, _STEP]))
+
+    owner = np.concatenate(owners)
+    order = np.argsort(owner, kind="stable")
+    steps = np.concatenate(records)[order]
+    return Trajectories(
+        equations.logarithms,
+        table,
+        equations.degree,
+        owner[order],
+        steps[:, _ROW].astype(int),
+        steps[:, [_FROM, _TO]],
+        steps[:, _POLYNOMIAL:].reshape(len(steps), -1, equations.size),
+        carried[:, _PLACE] >= ends,
+    )
+
+
+def _burst(
+    kernel: Kernel, length: int, table: Array, carried: Array, numbers: Array, settings: Array
+) -> tuple[Array, Array]:
+    count = len(carried)
+    ahead = np.minimum(carried[:, :1].astype(int) + np.arange(length), len(table) - 1)
+    bursts = _bursts(kernel.for_calls(count * length), length, count)
+    after, record = call(bursts, carried, table[ahead], numbers, settings)
+    return after.reshape(count, -1), record.reshape(count, length, -1)
+
+
+@lru_cache(maxsize=64)
+def _bursts(attempt: ca.Function, length: int, count: int) -> ca.Function:
+    return _repeated(attempt, length).map(count)
+
+
+@lru_cache(maxsize=16)
+def _repeated(attempt: ca.Function, length: int) -> ca.Function:
+    """`attempt` again and again, each time on the row that it has reached among those ahead."""
+    start, numbers, settings = (ca.MX.sym("in", attempt.size1_in(i)) for i in (0, 2, 3))
+    width = attempt.size1_in(1)
+    ahead, columns = ca.MX.sym("ahead", width * length), ca.DM(range(width))
+    carried, records = start, []
+    for _ in range(length):
+        row = ahead.nz[width * (carried[_PLACE] - start[_PLACE]) + columns]
+        carried, record = attempt(carried, row, numbers, settings)
+        records.append(record)
+    return ca.Function("burst", [start, ahead, numbers, settings], [carried, ca.vertcat(*records)])
+
+
+@dataclass(frozen=True)
+class _Guarded:
+    """Within a step, a level that has washed out may stray below zero by its `noise`, where C^1.5 has no value."""
+
+    equations: Equations
+    noise: ca.SX
+
+    def slope(self, y: ca.SX, s: ca.SX) -> ca.SX:
+        return self.equations.slope(ca.if_else((y < 0) * (y > -self.noise), 0, y), s)
+
+    def derivatives(self, y: ca.SX, s: ca.SX) -> tuple[ca.SX, ca.SX]:
+        return self.equations.derivatives(y, s)
+
+
+@lru_cache(maxsize=16)
+def _attempt(equations: Equations, method: Method) -> Kernel:
+    carried, settings = ca.SX.sym("carried", _Y + equations.size), ca.SX.sym("settings", 4 + equations.size)
+    (place, s, wanted), y = ca.vertsplit(carried[:_Y]), carried[_Y:]
+    (last, longest, tolerance, share), floors = ca.vertsplit(settings[:4]), settings[4:]
+
+    instant = equations.width == 0
+    h = ca.fmin(ca.fmin(wanted, longest) / equations.width, share)
+    closing = ca.logic_or(instant, 1.05 * h >= 1 - s)
+    h = ca.if_else(closing, 1 - s, h)
+    plain = ca.DM(np.append(~equations.logarithms, np.ones(equations.size - len(equations.logarithms))))
+    step = method(_Guarded(equations, plain * (y >= 0) * tolerance * floors), y, s, h)
+
+    # What rises from nothing has no relative accuracy at first. Over a step this short, that leaves no trace.
+    counted = 1 - plain * ca.logic_and(h <= _INSTANT, ca.fabs(step.end) > ca.fabs(y))
+    allowed = tolerance * (plain * (ca.fabs(step.end) + floors) + (1 - plain))
+    squared = sum(ca.sumsqr(counted * error / allowed) for error in step.errors)
+    # A real change of sign ends with the slope pointing on. One that points back is an error, within the tolerance.
+    overshot = plain * (y >= 0) * (step.end < 0) * (step.end > -allowed) * (step.slope >= 0)
+    end = ca.if_else(overshot, -step.end, step.end)
+    # Were a population to underflow, it could never grow back.
+    end = ca.if_else(plain * (floors <= equations.least) * (y > 0) * (end < equations.least), equations.least, end)
+    end = equations.joined(y, ca.if_else(instant, y, end))
+
+    sound = ca.norm_1(end) + ca.if_else(instant, 0, ca.norm_1(step.slope) + squared) < np.inf
+    accepted = (place < last) * sound * ca.logic_or(instant, squared <= 1)
+    growth = ca.if_else(sound, ca.fmin(ca.fmax(0.9 * squared**-0.1, 0.1), 5), 0.1)
+    following = ca.if_else(instant, wanted, growth * h * equations.width)
+    following = ca.if_else(accepted * closing, ca.fmax(following, wanted), following)
+
+    stiffness = ca.SX(0)
+    if step.probe is not None:
+        stiffness = ca.norm_2(step.probe[1] / allowed) / ca.norm_2(step.probe[0] / allowed)
+    to, (a, b, c) = ca.if_else(closing, 1, s + h), step.bends
+    inner = [y + (end - y) * k / 4 + bend for k, bend in enumerate((a / 4, (a + b / 2) / 3, (a + b + c) / 4), 1)]
+    polynomial = [ca.if_else(instant, end, coefficient) for coefficient in (y, *inner)]
+    after = ca.vertcat(
+        place + accepted * closing,
+        ca.if_else(accepted, to * (1 - closing), s),
+        following,
+        ca.if_else(accepted, end, y),
+    )
+    record = ca.vertcat(accepted, place, s, to, stiffness, *polynomial, end)
+    inputs = [carried, *equations.inputs, settings]
+    return Kernel(ca.Function("attempt", inputs, [ca.densify(after), ca.densify(record)], {"cse": True}))

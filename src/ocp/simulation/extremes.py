@@ -1,0 +1,62 @@
+"""The worst point of every path constraint and state bound, between the steps too: branch and bound in time."""
+
+import numpy as np
+
+from ocp.problem import Array, Problem
+from ocp.simulation.measure import overshoot
+from ocp.simulation.subjects import Subjects
+from ocp.simulation.trajectory import Instants, Trajectories
+
+_SAMPLES = np.linspace(0, 1, 5)
+_PRECISION = 1e-11  # of the terms compared
+_MOST_ROUNDS = 12
+_MOST_GROWTH = 8  # of the number of stretches, which rounding noise could drive without end
+
+
+def worst_points(problem: Problem, subjects: Subjects, trajectories: Trajectories) -> Instants:
+    """Shaped (subject, point), with a point for each path constraint and each finite bound."""
+    path, (ends, states) = problem.functions.path, problem.bounded
+    shape = (len(subjects), len(path) + len(states))
+    worst = np.full(shape, -np.inf)
+    at_step, at_fraction = np.repeat(trajectories.lasts[:, None], shape[1], axis=1), np.ones(shape)
+    steps = _suspects(problem, trajectories)
+    starts, width, most = np.zeros(len(steps)), 1.0, _MOST_GROWTH * len(steps) + 1000
+
+    for _ in range(_MOST_ROUNDS):
+        if not 0 < len(steps) <= most:
+            break
+        fractions, owner = starts[:, None] + width * _SAMPLES, trajectories.owner[steps]
+        points = trajectories.within(steps, fractions)
+        over = points.x[..., states] * (2 * ends - 1)
+        sizes = np.abs(over)
+        if len(path):
+            _, left, right = problem.functions.conditions(points.x, points.u, points.t, subjects.p[owner, None])
+            over = np.concatenate([overshoot((left - right)[..., path], problem.residual_bounds[:, path]), over], -1)
+            sizes = np.concatenate([(np.abs(left) + np.abs(right))[..., path], sizes], axis=-1)
+        over = np.where(np.isnan(over), np.inf, over)  # nothing is worse than having no value
+
+        top = over.max(axis=1)
+        np.maximum.at(worst, owner, top)
+        stretch, limit = (found[::-1] for found in np.nonzero(top == worst[owner]))  # of equals, the earliest
+        at_step[owner[stretch], limit] = steps[stretch]
+        at_fraction[owner[stretch], limit] = fractions[stretch, over[stretch, :, limit].argmax(axis=1)]
+
+        # A parabola passes its samples by at most an eighth of their second difference, and only near a turn.
+        rises = np.diff(over, axis=1)
+        bend = np.abs(np.diff(rises, axis=1)).max(axis=1)
+        monotone = np.maximum(rises.min(axis=1), -rises.max(axis=1)) > bend
+        kept = (~monotone & (top + bend > worst[owner] + _PRECISION * sizes.max(axis=1))).any(axis=1)
+        steps, starts, width = np.repeat(steps[kept], 4), fractions[kept, :-1].ravel(), width / 4
+
+    found = trajectories.within(at_step.ravel(), at_fraction.reshape(-1, 1))
+    return Instants(*(each.reshape(*shape, each.shape[-1]) for each in (found.x, found.u, found.t)))
+
+
+def _suspects(problem: Problem, trajectories: Trajectories) -> Array:
+    """The steps that may hold a worst point. For a bound, a polynomial's coefficients clear most of them."""
+    if len(problem.functions.path):
+        return np.arange(len(trajectories.owner))
+    ends, states = problem.bounded
+    outward = trajectories.polynomials[..., states] * (2 * ends - 1)
+    reached = np.maximum.reduceat(outward[:, -1], trajectories.firsts)
+    return np.flatnonzero((outward.max(axis=1) >= reached[trajectories.owner]).any(axis=1))

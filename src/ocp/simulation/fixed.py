@@ -1,0 +1,167 @@
+"""The fast mode: many decisions at once, by fixed steps and no error control. It only guides a search.
+
+It plays no events, since a case that has them is never searched.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from ocp.problem import Array, Decision, Problem, Scales, Schedule
+from ocp.runtime.batch import bind
+from ocp.runtime.compiler import Kernel
+from ocp.simulation.accurate import simulate
+from ocp.simulation.equations import Equations, numbers_of, states_of
+from ocp.simulation.inputs import inputs_of
+from ocp.simulation.measure import Measures, measure
+from ocp.simulation.methods import Equation, rosenbrock, runge_kutta
+from ocp.simulation.populations import logarithms
+from ocp.simulation.segments import COEFFICIENTS, END, START
+from ocp.simulation.subjects import Subjects
+from ocp.simulation.trajectory import Instants
+
+Method = Callable[[Equation, ca.SX, ca.SX, ca.SX], ca.SX]
+
+_LANES = 10  # decisions to one call of machine code, which costs as much as two small steps
+_SHARED = ([False, False, True, True], [False])  # the inputs and outputs of a step that all decisions have in common
+_FEWEST_STEPS = 24
+_MOST_STEPS = 250
+_MOST_LOOKS = 120  # at the limits: looking costs more than a step
+_AGREEMENT = 0.02
+_LAST_AGREEMENT = 0.15  # enough for a method's finest steps, given what the next method costs
+_REFERENCE, _ADAPTIVE = 3e-4, 3e-2  # the accuracy of the simulations that judge the steps, and that replace them
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Decisions whose rates are straight lines, with as many pieces each."""
+
+    breaks: Array  # (decision, break)
+    ends: Array  # (decision, piece, start and end, control)
+
+    def __len__(self) -> int:
+        return len(self.breaks)
+
+    def decisions(self) -> list[Decision]:
+        kept = np.diff(self.breaks) > 0
+        return [
+            Decision(Schedule(np.append(breaks[:-1][own], breaks[-1]), ends[own]))
+            for breaks, ends, own in zip(self.breaks, self.ends, kept, strict=True)
+        ]
+
+    def divided(self, parts: int) -> "Lines":
+        """With each piece cut into equal parts."""
+        if parts == 1:
+            return self
+        shares = np.arange(parts + 1) / parts
+        inner = self.breaks[:, :-1, None] + np.diff(self.breaks)[..., None] * shares[:-1]
+        both = np.column_stack([shares[:-1], shares[1:]]).ravel()
+        ends = np.einsum("sa,dpac->dpsc", np.column_stack([1 - both, both]), self.ends, optimize=True)
+        shape = (len(self), -1, *self.ends.shape[2:])
+        return Lines(np.hstack([inner.reshape(len(self), -1), self.breaks[:, -1:]]), ends.reshape(shape))
+
+    def split(self, times: Array) -> "Lines":
+        """With breaks at `times` (decision, time) too. Those beyond a decision's end give pieces of no length."""
+        if not times.size:
+            return self
+        count, rows = self.breaks.shape[1], np.arange(len(self))[:, None]
+        merged = np.hstack([self.breaks, np.minimum(times, self.breaks[:, -1:])])
+        order = np.argsort(merged, axis=1, kind="stable")
+        breaks, piece = merged[rows, order], np.minimum((order < count).cumsum(axis=1)[:, :-1], count - 1) - 1
+        start, width = self.breaks[rows, piece], np.maximum(np.diff(self.breaks)[rows, piece], 1e-300)
+        shares = np.clip(np.stack([breaks[:, :-1] - start, breaks[:, 1:] - start], axis=2) / width[..., None], 0, 1)
+        ends, shares = self.ends[rows, piece], shares[..., None]
+        return Lines(breaks, ends[:, :, :1] * (1 - shares) + ends[:, :, 1:] * shares)
+
+
+class Rollout:
+    """Lines -> Measures. It climbs from a few explicit steps, to more, to implicit ones, to adaptive ones."""
+
+    def __init__(self, problem: Problem, typical: Scales, pieces: int, calls: int) -> None:
+        """The decisions have so many even `pieces`, and about `calls` of them will be asked for."""
+        self._problem, self._typical, self._pieces, self._calls = problem, typical, pieces, calls
+        self._equations = Equations.shared(problem.functions, logarithms(problem.functions, Subjects.alike(problem)), 1)
+        self._stops = np.append(inputs_of(problem).breaks, problem.times)
+        self._ladder = self._rungs()
+        self._rung = next(self._ladder, None)
+
+    @property
+    def adaptive(self) -> bool:
+        return self._rung is None
+
+    def __call__(self, lines: Lines) -> Measures:
+        if self._rung is None:
+            return simulate(self._problem, lines.decisions(), self._typical, _ADAPTIVE, confirm=False).measures
+        step, substeps, _ = self._rung
+        parts = substeps
+        while parts % 2 == 0 and parts * self._pieces > _MOST_LOOKS:
+            parts //= 2
+        stops = np.tile(self._stops, (len(lines), 1))
+        return _march(self._problem, self._equations, step, lines.divided(parts).split(stops), substeps // parts)
+
+    def sharpen(self, lines: Lines) -> bool:
+        """Climb until at least half of `lines` fare as an accurate simulation says. True if it had to."""
+        if self.adaptive:
+            return False
+        problem, typical, before = self._problem, self._typical, self._rung
+        expected = simulate(problem, lines.decisions(), typical, _REFERENCE, confirm=False).measures.outcomes
+        sound = np.isfinite(expected).all(axis=1)
+        sizes = np.abs(expected) + np.append(1e-2 * typical.cost, typical.of_limits(problem))
+        while self._rung:
+            agreeing = (np.abs(self(lines).outcomes - expected) <= self._rung[2] * sizes).all(axis=1)
+            if 2 * agreeing.sum() >= sound.sum():
+                break
+            self._rung = next(self._ladder, None)
+        return self._rung is not before
+
+    def _rungs(self) -> Iterator[tuple[ca.Function, int, float]]:
+        """A step, how many of it go to a piece, and how well that must agree."""
+        fewest = -(-_FEWEST_STEPS // self._pieces)
+        counts = [fewest * 2**k for k in range(4) if k < 3 or fewest * 2**k * self._pieces <= _MOST_STEPS]
+        for method in (runge_kutta, rosenbrock):
+            for count in counts:
+                step = _step(self._equations, method).for_calls(self._calls * self._pieces * count)
+                yield step, count, _LAST_AGREEMENT if count == counts[-1] else _AGREEMENT
+
+
+def _march(problem: Problem, equations: Equations, step: ca.Function, lines: Lines, substeps: int) -> Measures:
+    count, pieces = lines.ends.shape[:2]
+    run, y, table, numbers = _workspace(step, -(-count // _LANES), pieces, substeps)
+    y[0], numbers[:] = equations.start(problem.initial), numbers_of(problem.p)
+    table[:, :count, START], table[:, :count, END] = lines.breaks.T[:-1], lines.breaks.T[1:]
+    table[:, :count, COEFFICIENTS:] = lines.ends.reshape(count, pieces, -1).transpose(1, 0, 2)
+    run()
+
+    x = states_of(y[:, :count], equations.logarithms).transpose(1, 0, 2)
+    along = Instants(x, np.concatenate([lines.ends[:, :, 0], lines.ends[:, -1:, 1]], axis=1), lines.breaks[..., None])
+    timed = along[np.arange(count)[:, None], (lines.breaks[:, None] < problem.times[:, None]).sum(axis=2)]
+    return measure(problem, Subjects.alike(problem, count), along[:, -1], y[-1, :count, x.shape[2] :], timed, along)
+
+
+@lru_cache(maxsize=8)
+def _workspace(
+    step: ca.Function, blocks: int, pieces: int, substeps: int
+) -> tuple[Callable[[], None], Array, Array, Array]:
+    """A call, and the arrays (piece, decision, component) that it works on. Fresh ones would cost more than it does."""
+    everyone = step.map(blocks, *_SHARED)
+    inputs = [ca.MX.sym("in", *everyone.size_in(i)) for i in range(3)]
+    end = inputs[0]
+    for k in range(substeps):
+        end = everyone(end, *inputs[1:], ca.DM([k, 1]) / substeps)
+    march = ca.Function("piece", inputs, [end]).mapaccum(pieces, {"base": -1})
+    size, width, shared = (step.size1_in(i) for i in range(3))
+    y, table = np.zeros((pieces + 1, blocks * _LANES, size)), np.zeros((pieces, blocks * _LANES, width))
+    numbers = np.zeros((pieces, shared))
+    return bind(march, [y[0], table, numbers], [y[1:]]), y, table, numbers
+
+
+@lru_cache(maxsize=8)
+def _step(equations: Equations, method: Method) -> Kernel:
+    """(y, segment, numbers, the fraction to start from and the one to cover) -> y."""
+    y, span = ca.SX.sym("y", equations.size), ca.SX.sym("span", 2)
+    end = ca.densify(method(equations, y, span[0], span[1]))
+    step = ca.Function("step", [y, *equations.inputs, span], [end], {"cse": True})
+    return Kernel(step.map(_LANES, *_SHARED), step.n_instructions())

@@ -1,0 +1,121 @@
+"""The one measure of a trajectory's cost and constraints, whichever mode integrated it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ocp.case import Call, show
+from ocp.problem import Array, Problem, Scales
+from ocp.simulation.subjects import Subjects
+from ocp.simulation.trajectory import Instants
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A constraint of the case, or a finite bound of a state."""
+
+    text: str
+    kind: str  # as a constraint's; a bound's is `path`
+    side: str  # its left side
+    relation: str
+    bound: tuple[str, str] | None = None  # the state, and "min" or "max"
+
+    def quantity(self, time: float) -> str:
+        """What is compared with the target, such as "x(T)"."""
+        if self.kind == "integral":
+            return f"integral of {self.side}"
+        return f"{self.side}({'T' if self.kind == 'terminal' else f'{time:.4g}'})"
+
+
+def limits_of(problem: Problem) -> list[Limit]:
+    """The case's constraints in order, then the states' lower bounds, then their upper ones."""
+    limits = [
+        Limit(c.text, c.kind, f"({show(c.left)})" if isinstance(c.left, Call) else show(c.left), c.relation)
+        for c in problem.case.constraints
+    ]
+    for end, i in zip(*problem.bounded, strict=True):
+        name, relation = problem.case.states[i].name, (">=", "<=")[end]
+        text = f"{name} {relation} {problem.state_bounds[end, i]:g}"
+        limits.append(Limit(text, "path", name, relation, (name, ("min", "max")[end])))
+    return limits
+
+
+def overshoot(residuals: Array, bounds: Array) -> Array:
+    """By how much left - right passes its bounds: negative where there is room to spare."""
+    return np.maximum(residuals - bounds[1], bounds[0] - residuals)
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    """Arrays run (subject, limit). Each limit is taken where it comes nearest to being broken, or is broken most.
+
+    A subject for whom anything has no value is not `sound`, and all of its numbers are NaN.
+    """
+
+    problem: Problem
+    cost: Array  # minimised
+    final_state: Array
+    value: Array  # the left side
+    target: Array  # the right side
+    time: Array
+
+    @property
+    def sound(self) -> Array:
+        return np.isfinite(self.cost)
+
+    @cached_property
+    def over(self) -> Array:
+        """In the limit's own units."""
+        return overshoot(self.value - self.target, self.problem.limit_bounds)
+
+    @property
+    def outcomes(self) -> Array:
+        """A row a subject: its cost, then by how much it breaks each limit."""
+        return np.column_stack([self.cost, np.maximum(self.over, 0)])
+
+    def sizes(self, scales: Scales) -> Array:
+        """What a miss is measured against: a right side that is one number, unless that is 0."""
+        problem = self.problem
+        usual = scales.of_limits(problem)
+        logarithmic = np.broadcast_to(problem.logarithmic, problem.initial.shape)[problem.bounded[1]]
+        own = np.append(problem.functions.steady_targets, ~logarithmic) & (np.abs(self.target) > 0)
+        return np.where(own, np.abs(self.target), usual)
+
+    def misses(self, scales: Scales) -> Array:
+        return self.over / self.sizes(scales)
+
+
+def measure(
+    problem: Problem, subjects: Subjects, final: Instants, integrals: Array, timed: Instants, along: Instants
+) -> Measures:
+    """`timed` (subject, constraint) is at the timed constraints. Limits that always hold are looked at `along`."""
+    functions, p, everyone = problem.functions, subjects.p, np.arange(len(subjects))[:, None]
+    terminal, value, target = functions.conditions(final.x, final.u, final.t, p)
+    value[:, functions.integral] = integrals[:, 1:]
+    time = np.repeat(final.t, value.shape[1], axis=1)
+
+    def take(instants: Instants, columns: Array, rows: Array | None) -> None:
+        _, left, right = functions.conditions(instants.x, instants.u, instants.t, p[:, None])
+        if rows is None:
+            rows = overshoot((left - right)[..., columns], problem.residual_bounds[:, columns]).argmax(axis=1)
+        value[:, columns], target[:, columns] = left[everyone, rows, columns], right[everyone, rows, columns]
+        time[:, columns] = instants.t[everyone, rows, 0]
+
+    if len(functions.timed):
+        take(timed, functions.timed, np.arange(len(functions.timed)))
+    if len(functions.path):
+        take(along, functions.path, None)
+
+    ends, states = problem.bounded
+    rows = np.hstack([along.x[..., states[ends == 0]].argmin(axis=1), along.x[..., states[ends == 1]].argmax(axis=1)])
+    value = np.hstack([value, along.x[everyone, rows, states]])
+    target = np.hstack([target, subjects.state_bounds[:, ends, states]])
+    time = np.hstack([time, along.t[everyone, rows, 0]])
+
+    cost = integrals[:, 0] + terminal[:, 0]
+    lost = ~np.isfinite(cost + final.x.sum(axis=1)) | np.isnan(value - target).any(axis=1)
+    final_state = final.x.copy()
+    for numbers in (cost, final_state, value, target):
+        numbers[lost] = np.nan
+    return Measures(problem, cost, final_state, value, target, time)

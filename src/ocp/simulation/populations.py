@@ -1,0 +1,154 @@
+"""Which states must keep their relative accuracy, however low they fall.
+
+A drug level may fade into the rounding errors of its peak. A tumour may not: it can grow back, and its errors with it.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection
+from functools import lru_cache, partial
+
+import casadi as ca
+import numpy as np
+
+from ocp.case import Expression, evaluate
+from ocp.case.evaluation import ARITHMETIC
+from ocp.problem import Array, Functions
+from ocp.runtime.batch import Batch
+from ocp.simulation.subjects import Subjects
+from ocp.simulation.trajectory import Instants, Trajectories
+
+_NEVER = np.iinfo(int).max
+_DEPTHS = np.array([1e-3, 1e-130, 0.0])
+_NEARLY_NONE = 1e-60  # of its peak
+_FASTEST = 1e15  # e-folds over the horizon. A state that falls faster when nearly gone is not falling in proportion
+_LOOKS = 64  # for growth beneath the second depth, where it would take a long time to matter
+
+
+def logarithms(functions: Functions, subjects: Subjects) -> tuple[bool, ...]:
+    """The states that start positive for everyone, and change only in proportion to themselves."""
+    return tuple((proportional(functions) & (subjects.initial > 0).all(axis=0)).tolist())
+
+
+@lru_cache(maxsize=8)
+def proportional(functions: Functions) -> Array:
+    """The states that no event sets, and whose rates vanish with them, whatever else is the case."""
+    set_by_events = {name for changes in functions.structure.events for name, _ in changes}
+    return np.array(
+        [
+            name not in set_by_events and _vanish(functions, [name], [rate])[0]
+            for name, rate in functions.structure.states
+        ]
+    )
+
+
+class Depths:
+    """For each subject and state, the share of its peak down to which its error is relative.
+
+    Every state starts with the first of `_DEPTHS`. A population that falls further gets the second, and the last if
+    it could grow back from beneath even that.
+    """
+
+    def __init__(self, functions: Functions, subjects: Subjects) -> None:
+        self._functions, self._subjects = functions, subjects
+        self._levels = np.zeros(subjects.initial.shape, dtype=int)
+        self._signed = subjects.initial < 0
+
+    @property
+    def shares(self) -> Array:
+        return _DEPTHS[self._levels]
+
+    @property
+    def followed(self) -> Array:
+        """The populations that are followed beneath the usual depth."""
+        return self._levels > 0
+
+    def deepen(self, trajectories: Trajectories, peaks: Array) -> bool:
+        """Judge by an integration that used the present depths. True if it did not go deep enough."""
+        functions, subjects, ends, owner = self._functions, self._subjects, trajectories.ends, trajectories.owner
+        low = (np.abs(ends.x) < (self.shares * peaks)[owner]) & (ends.t > 0)
+        low &= ~self._signed[owner] & ~trajectories.logarithms
+        if not (low.any() or self.followed.any()):
+            return False
+        steps = np.arange(len(low))[:, None]
+
+        def first(happens: Array) -> Array:
+            return np.minimum.reduceat(np.where(happens, steps, _NEVER), trajectories.firsts)
+
+        nearly_none = _NEARLY_NONE * peaks[owner]
+        rates, growth = _near_extinction(functions)(ends.x, ends.u, ends.t, subjects.p[owner], nearly_none)
+        # What is low after it was high has fallen, and is not just setting out from nothing.
+        fallen = low & (steps > first((ends.x > 0) & ~low)[owner])
+        living = _living(functions, tuple((subjects.initial.max(axis=0) > 0).tolist()))
+        sinks = np.where(self.followed, _NEVER, first((fallen & living) | (low & (growth > 0))))
+        # A state that is pushed across zero is no population. But once one has sunk, what follows may be its errors.
+        pushed = first(rates * ends.t[trajectories.lasts][owner] < -_FASTEST * nearly_none)
+        trusted = np.where(pushed > sinks, sinks, _NEVER - 1).min(axis=1, keepdims=True)
+        self._signed |= pushed <= trusted
+
+        levels = np.maximum(self._levels, sinks < _NEVER)
+        beneath = fallen & (self._levels == 1)[owner]
+        for subject in np.unique(owner[beneath.any(axis=1)]).tolist():
+            own = (owner == subject) & beneath.any(axis=1)
+            sunk = beneath[own].any(axis=0)
+            levels[subject, sunk] += _can_grow(functions, ends[own], subjects.p[subject], sunk)
+        before, self._levels = self._levels, np.where(self._signed, 0, levels)
+        return bool((self._levels > before).any())
+
+
+def _can_grow(functions: Functions, along: Instants, p: Array, among: Array) -> bool:
+    """Whether small amounts of these states would multiply, alone or by way of one another."""
+    t = along.t[:, 0]
+    looks = along[np.searchsorted(t, np.linspace(t[0], t[-1], _LOOKS)).clip(max=len(t) - 1)]
+    slopes = _jacobian(functions)(looks.x, looks.u, looks.t, p)[0].reshape(_LOOKS, len(among), -1)
+    block = np.nan_to_num(slopes[:, among][..., among], posinf=0, neginf=0)
+    return bool(np.linalg.eigvals(block).real.max() * t[-1] > 1)
+
+
+@lru_cache(maxsize=8)
+def _jacobian(functions: Functions) -> Batch:
+    return Batch(functions.inputs, [ca.jacobian(functions.exact.rates, functions.x)])
+
+
+@lru_cache(maxsize=8)
+def _living(functions: Functions, positive: tuple[bool, ...]) -> Array:
+    """The states that start positive, and those that arise from nothing but them. The rest are fed by inputs."""
+    structure = functions.structure
+    sources = [*structure.states, *(change for changes in structure.events for change in changes)]
+    given = {name for (name, _), starts in zip(structure.states, positive, strict=True) if starts}
+    found = {name for name, _ in structure.states}
+    while True:
+        vanishing = _vanish(functions, found, [source for _, source in sources])
+        fed = {name for (name, _), gone in zip(sources, vanishing, strict=True) if not gone} & (found - given)
+        if not fed:
+            return np.array([name in found for name, _ in structure.states])
+        found -= fed
+
+
+@lru_cache(maxsize=8)
+def _near_extinction(functions: Functions) -> Batch:
+    """(x, u, t, p, low) -> each state's rate, and that rate's slope by the state, were it alone at its `low` value."""
+    x, rates, low = functions.x, functions.exact.rates, ca.SX.sym("low", functions.x.numel())
+    slopes = ca.diag(ca.jacobian(rates, x))
+    pairs = ca.horzcat(*(ca.substitute(ca.vertcat(rates[i], slopes[i]), x[i], low[i]) for i in range(x.numel())))
+    return Batch([*functions.inputs, low], [pairs[0, :], pairs[1, :]])
+
+
+def _vanish(functions: Functions, absent: Collection[str], expressions: list[Expression]) -> list[bool]:
+    """Whether each is 0 when the `absent` states are, for any value of everything else."""
+    known: dict[str, float | None] = defaultdict(lambda: None, dict.fromkeys(absent, 0.0))
+    for name, expression in functions.structure.definitions:
+        known[name] = evaluate(expression, known, _PARTLY_KNOWN)
+    return [evaluate(expression, known, _PARTLY_KNOWN) == 0 for expression in expressions]
+
+
+def _partly_known(name: str, *arguments: float | None) -> float | None:
+    """An operation on numbers, of which None stands for any."""
+    if (name == "*" and 0 in arguments) or (name in ("/", "^") and arguments[0] == 0 and arguments[1] != 0):
+        return 0.0
+    try:
+        return None if None in arguments else ARITHMETIC[name](*arguments)
+    except (ArithmeticError, ValueError):
+        return None
+
+
+_PARTLY_KNOWN = {name: partial(_partly_known, name) for name in ARITHMETIC}

@@ -1,0 +1,113 @@
+"""One decision played through the exact differential equations, in the terms that messages use."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ocp.problem import Array, Decision, Problem, Scales
+from ocp.simulation.accurate import Simulated, simulate
+from ocp.simulation.measure import limits_of
+from ocp.simulation.undefined import breakdown
+
+
+@dataclass(frozen=True)
+class Margin:
+    """Where a constraint, or a state's bound, comes nearest to being broken, or is broken most."""
+
+    text: str  # the constraint as written
+    quantity: str  # its left side there, such as "x(T)"
+    relation: str
+    value: float
+    target: float
+    miss: float  # relative to the constraint's size; 0 where it holds, inf where the model broke down
+
+    @property
+    def shown(self) -> str:
+        """The value, with the digits that tell it from the target."""
+        digits = int(np.clip(3 - np.log10(self.miss), 4, 12)) if 0 < self.miss < np.inf else 4
+        return f"{self.value:.{digits}g}"
+
+    @property
+    def wanted(self) -> str:
+        kind = {"==": "target", "<=": "upper limit", ">=": "lower limit"}[self.relation]
+        return f"the {kind} {self.target:.7g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    problem: Problem
+    decision: Decision
+    scales: Scales
+    simulated: Simulated
+    index: int = 0  # among those that were simulated together
+
+    @property
+    def cost(self) -> float:
+        """Minimised. NaN unless everything has a value to the end."""
+        return float(self.simulated.measures.cost[self.index])
+
+    @property
+    def sound(self) -> bool:
+        return bool(np.isfinite(self.cost))
+
+    @property
+    def final_state(self) -> Array:
+        return self.simulated.measures.final_state[self.index]
+
+    @property
+    def error(self) -> float:
+        """The simulation's estimate of its own error at the final time."""
+        return float(self.simulated.error[self.index])
+
+    @property
+    def doubt(self) -> str:
+        """Why the error is as large as it is."""
+        if unresolved := self.simulated.unresolved[self.index]:
+            return unresolved
+        if np.isinf(self.error):
+            return "a second, finer integration did not reach the end"
+        return f"two integrations still differ by {self.error:.2g} at the final time"
+
+    @property
+    def residuals(self) -> Array:
+        """Left - right of each of the case's constraints, at its margin."""
+        measures = self.simulated.measures
+        return (measures.value - measures.target)[self.index, : len(self.problem.case.constraints)]
+
+    @cached_property
+    def misses(self) -> Array:
+        return np.nan_to_num(np.maximum(self.simulated.measures.misses(self.scales)[self.index], 0), nan=np.inf)
+
+    @cached_property
+    def margins(self) -> list[Margin]:
+        measures, i = self.simulated.measures, self.index
+        numbers = np.array([measures.time[i], measures.value[i], measures.target[i], self.misses]).T.tolist()
+        return [
+            Margin(limit.text, limit.quantity(time), limit.relation, *rest)
+            for limit, (time, *rest) in zip(limits_of(self.problem), numbers, strict=True)
+        ]
+
+    @property
+    def worst(self) -> Margin | None:
+        return max(self.margins, key=lambda margin: margin.miss, default=None)
+
+    @property
+    def reached(self) -> float:
+        """The time up to which the equations could be integrated."""
+        trajectories = self.simulated.trajectories
+        return float(trajectories.ends.t[trajectories.lasts[self.index], 0])
+
+    @property
+    def undefined(self) -> str | None:
+        """The term that has no value, if that is why it is not `sound`."""
+        return breakdown(self.problem, self.decision, self.problem.p, self.simulated, self.index)
+
+    def states(self, times: Array) -> Array:
+        """Before any jump at those times, with the states on a last axis. NaN from where the integration failed."""
+        found = self.simulated.trajectories.at(times.ravel(), "left", np.array([self.index]))
+        return found.x.reshape(*times.shape, -1)
+
+
+def replay(problem: Problem, decision: Decision, scales: Scales, accuracy: float, confirm: bool = True) -> Replay:
+    return Replay(problem, decision, scales, simulate(problem, [decision], scales, accuracy, confirm=confirm))

@@ -1,0 +1,128 @@
+"""Rough trajectories: those that a solver starts from, and the few that first show a problem's sizes."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ocp.problem import Array, Decision, Piecewise, Problem, Scales, Schedule
+from ocp.simulation.accurate import simulate
+from ocp.simulation.inputs import inputs_of
+
+_ROUGH = 3e-3  # the accuracy of a simulation that only guides a search
+_PIECES = 50  # of a simulated start, at least
+_SURVEYED, _SURVEY_KNOTS = 8, 4
+_RUNAWAY = 1e3  # growth beyond this says nothing of the sizes that a good schedule leads to
+
+
+@dataclass(frozen=True)
+class Start:
+    """A guess of the states and the rates over time, on the same breaks."""
+
+    state: Piecewise
+    control: Schedule
+
+    @property
+    def decision(self) -> Decision:
+        return Decision(self.control)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a few arbitrary schedules show of a problem."""
+
+    typical: Scales
+    trials: list[Start]
+
+    @property
+    def centre(self) -> Start:
+        """With every control halfway between its bounds."""
+        return self.trials[0]
+
+
+def start_from(problem: Problem, decision: Decision, typical: Scales) -> Start:
+    """`decision`, fitted into the horizon and the control bounds, with its states."""
+    return _starts(problem, [decision.fitted(problem.horizon, problem.control_bounds)], typical)[0]
+
+
+def scales_under(problem: Problem, decision: Decision) -> Scales:
+    """The sizes on a given decision's own trajectory, or the typical ones if it has none."""
+    typical = survey(problem).typical
+    trajectories = simulate(problem, [decision], typical, _ROUGH, confirm=False).trajectories
+    if not trajectories.complete[0]:
+        return typical
+    rates = decision.rates.split(trajectories.ends.t[:, 0])
+    ends = [trajectories.at(rates.breaks, side).x[0] for side in ("right", "left")]
+    return Scales.along(problem, Piecewise(rates.breaks, np.stack([ends[0][:-1], ends[1][1:]], axis=1)), rates, typical)
+
+
+def resting(problem: Problem, schedule: Schedule) -> Start:
+    """`schedule` with the states left at their initial values: the start for a model that runs away open-loop."""
+    return Start(Piecewise.from_rows(schedule.breaks, np.tile(problem.initial, (len(schedule.breaks), 1))), schedule)
+
+
+def scatter(problem: Problem, count: int, knots: int, rng: np.random.Generator) -> Array:
+    """Rows of each control at `knots` times, and then log T: uniform, but every second has its controls drawn in.
+
+    Independent knots always average to a middling dose, and bounds are often far wider than any good one.
+    """
+    lower, upper = np.column_stack([np.tile(problem.search_box(), knots), np.log(problem.horizon)])
+    rows = lower + (upper - lower) * rng.random((count, len(lower)))
+    rest = np.clip(0, lower, upper)[:-1]
+    shrink = np.tile(0.02 ** rng.random((count // 2, len(problem.case.controls))), knots)
+    rows[1::2, :-1] = rest + shrink * (rows[1::2, :-1] - rest)
+    return rows
+
+
+@lru_cache(maxsize=2)
+def survey(problem: Problem) -> Survey:
+    """The same for every seed, so that a problem is always scaled alike."""
+    middle = np.append(np.tile(problem.search_box().mean(axis=0), _SURVEY_KNOTS), np.log(problem.horizon).mean())
+    rows = np.vstack([middle, scatter(problem, _SURVEYED - 1, _SURVEY_KNOTS, np.random.default_rng(0))])
+    shape = (_SURVEY_KNOTS, len(problem.case.controls))
+    decisions = [
+        Decision.from_rows(
+            np.linspace(0, np.clip(np.exp(row[-1]), *problem.horizon), shape[0]), row[:-1].reshape(shape)
+        )
+        for row in rows
+    ]
+    starts = _starts(problem, decisions, _first_guess(problem))
+    with np.errstate(all="ignore"):
+        sizes = [Scales.along(problem, _before_runaway(start.state), start.control, None) for start in starts]
+    return Survey(Scales.typical(sizes), starts)
+
+
+def _first_guess(problem: Problem) -> Scales:
+    """Nothing is known yet of the states that start at zero. Guessing small costs steps; guessing large would let
+    the integrator go unstable in them unnoticed. The integrals feed back on nothing, and need not steer it."""
+    known = np.where(problem.logarithmic, 1.0, np.abs(problem.initial))
+    states = np.where(known > 0, known, 1e-4 * known.min(where=known > 0, initial=1.0))
+    unknown = Scales(states, states, 0 * states, np.empty(0), 1e30, np.empty(0), np.empty(0))
+    return replace(unknown, constraint=np.full(len(problem.case.constraints), 1e30))
+
+
+def _starts(problem: Problem, decisions: list[Decision], scales: Scales) -> list[Start]:
+    """The states are kept within their bounds, and held from where the model breaks down."""
+    trajectories, starts = simulate(problem, decisions, scales, _ROUGH, confirm=False).trajectories, []
+    for i, decision in enumerate(decisions):
+        rates = decision.rates
+        even = np.linspace(0, rates.final_time, _PIECES + 1)[1:-1] * (1 + 1e-6)
+        rates = rates.split(np.append(inputs_of(problem).breaks, even[: _PIECES * (len(rates.widths) < _PIECES)]))
+        x = trajectories.at(rates.breaks, "left", np.array([i])).x[0]
+        x = np.clip(_held(x, np.isfinite(x).all(axis=1)), *problem.state_bounds)
+        control = Schedule(rates.breaks, np.clip(rates.coefficients, *problem.control_bounds))
+        starts.append(Start(Piecewise.from_rows(rates.breaks, x), control))
+    return starts
+
+
+def _before_runaway(state: Piecewise) -> Piecewise:
+    x = state(state.breaks)
+    return Piecewise.from_rows(
+        state.breaks, _held(x, ~((np.abs(x) > _RUNAWAY * np.abs(x[0])) & (x[0] != 0)).any(axis=1))
+    )
+
+
+def _held(x: Array, sound: Array) -> Array:
+    """The rows of `x`, held from just before the first that is not sound."""
+    count = int(sound.cumprod().sum())
+    return x if count == len(x) else x[np.minimum(np.arange(len(x)), max(count - 2, 0))]

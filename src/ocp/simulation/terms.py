@@ -1,0 +1,121 @@
+"""The model's terms in time, as a list of single operations that can each be watched."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from ocp.case import Expression, evaluate, names
+from ocp.problem import Array, Functions
+from ocp.problem.operations import ON_ARRAYS
+
+_SMOOTH_POWERS = (1, 2, 3, 4)  # no sharper than the products that they stand for
+_KINKED = ("abs", "min", "max")
+_PERIODIC = ("sin", "cos", "tan")
+
+
+@dataclass(frozen=True)
+class _Node:
+    """An operation on earlier nodes, a `number`, `t`, or an entry of `p`, `initial`, `x` or `u`."""
+
+    operation: str
+    arguments: tuple[Any, ...]
+    timed: bool = False  # whether it depends on t
+    steered: bool = False  # and on a state or a control
+
+
+class TimeTerms:
+    """Sums and products are as smooth as their parts. Any other operation on a term in t is `sharp`: it can make a
+    pulse or a step out of something smooth. All lists hold positions among the rows of `values`.
+
+    A state whose rate is constant is a clock, and counts as a term in t.
+    """
+
+    def __init__(self, functions: Functions) -> None:
+        structure = functions.structure
+        self._places: dict[_Node, int] = {}
+        self._nodes: list[_Node] = []
+        self._sharp: dict[int, list[int]] = {}  # with the nodes whose zeros and extremes it can magnify
+        known = {"t": self._add(_Node("t", (), timed=True))}
+        known |= {name: self._add(_Node("p", (i,))) for i, name in enumerate(structure.parameters)}
+        known |= {name: self._add(_Node("u", (j,), steered=True)) for j, name in enumerate(structure.controls)}
+        operations = {name: partial(self._apply, name) for name in ON_ARRAYS}
+
+        def trace(expression: Expression) -> int:
+            return self._node(evaluate(expression, known, operations))
+
+        set_by_events = {name for changes in structure.events for name, _ in changes}
+        for i, (name, rate) in enumerate(structure.states):
+            known[name] = self._add(_Node("x", (i,), steered=True))
+            if names(rate) <= set(structure.parameters) and name not in set_by_events:
+                elapsed = self._apply("*", trace(rate), known["t"])
+                known[name] = self._apply("+", self._add(_Node("initial", (i,))), elapsed)
+        for name, expression in structure.definitions:
+            known[name] = trace(expression)
+        along = [constraint for constraint in structure.constraints if constraint.kind in ("path", "integral")]
+        roots = [*(rate for _, rate in structure.states), structure.running]
+        used = self._needed([trace(root) for root in (*roots, *(side for c in along for side in (c.left, c.right)))])
+
+        sharp = [k for k in self._sharp if k in used]
+        self._order = sorted(self._needed([*sharp, *(a for k in sharp for a in self._sharp[k])]))
+        row, nodes = {k: i for i, k in enumerate(self._order)}, self._nodes
+        self.sharp = [row[k] for k in sharp]
+        self.arguments = sorted({row[a] for k in sharp for a in self._sharp[k]})
+        self.phases = [row[self._sharp[k][0]] for k in sharp if nodes[k].operation in _PERIODIC]
+        self.kinks = [row[self._sharp[k][0]] for k in sharp if nodes[k].operation in _KINKED and not nodes[k].steered]
+        self.steered = any(nodes[k].steered for k in sharp)
+        self.parameters, self.initials = (
+            [nodes[k].arguments[0] for k in self._order if nodes[k].operation == kind] for kind in ("p", "initial")
+        )
+
+    @staticmethod
+    @lru_cache(maxsize=8)
+    def of(functions: Functions) -> "TimeTerms":
+        return TimeTerms(functions)
+
+    def values(self, given: dict[str, Array], amend: Callable[[int, Array], None] | None = None) -> Array:
+        """(row, time). Each entry of `given` but `t` has its components first. `amend` may change a row in place."""
+        found = np.empty((len(self._order), len(given["t"])))
+        rows = dict(zip(self._order, found, strict=True))
+        for i, k in enumerate(self._order):
+            operation, arguments = self._nodes[k].operation, self._nodes[k].arguments
+            if operation in ON_ARRAYS:
+                ON_ARRAYS[operation](*(rows[a] for a in arguments), out=found[i])
+            else:
+                found[i] = arguments[0] if operation == "number" else given[operation][arguments]
+            if amend:
+                amend(i, found[i])
+        return found
+
+    def _apply(self, operation: str, *given: int | float) -> int:
+        arguments = tuple(map(self._node, given))
+        parts = [self._nodes[a] for a in arguments]
+        if operation == "/" and parts[1].timed and parts[0].steered and not parts[0].timed:
+            return self._apply("*", arguments[0], self._apply("/", 1.0, arguments[1]))
+        node = _Node(operation, arguments)
+        node = replace(node, timed=any(part.timed for part in parts), steered=any(part.steered for part in parts))
+        smooth = operation in ("+", "-", "*", "neg") or (operation == "/" and not parts[1].timed)
+        smooth |= operation == "^" and parts[1] in [_Node("number", (power,)) for power in _SMOOTH_POWERS]
+        place = self._add(node)
+        if node.timed and not smooth:
+            gap = [self._apply("-", *arguments)] if operation in ("min", "max") else []
+            self._sharp[place] = gap or [a for a in arguments if self._nodes[a].timed]
+        return place
+
+    def _node(self, value: int | float) -> int:
+        return value if isinstance(value, int) else self._add(_Node("number", (value,)))
+
+    def _add(self, node: _Node) -> int:
+        if node not in self._places:
+            self._places[node] = len(self._nodes)
+            self._nodes.append(node)
+        return self._places[node]
+
+    def _needed(self, roots: list[int]) -> set[int]:
+        found = set(roots)
+        for k in reversed(range(len(self._nodes))):
+            if k in found and self._nodes[k].operation in ON_ARRAYS:
+                found.update(self._nodes[k].arguments)
+        return found

@@ -1,0 +1,77 @@
+"""Naming the term of a model that has no value."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ocp.case import Call, Case, Constraint, Expression, Name, evaluate, names, show
+from ocp.problem import Array, Decision, Problem
+from ocp.problem.operations import ON_ARRAYS
+from ocp.simulation.accurate import Simulated
+from ocp.simulation.trajectory import Instants
+
+Equations = Sequence[tuple[str, Expression]]  # each with the words for where it stands
+
+_AHEAD = (0, 1e-12, 1e-9, 1e-6)  # of the horizon
+_RUN_AWAY = 1e100  # a term that overflows beyond this is not to blame
+
+
+@np.errstate(all="ignore")
+def breakdown(problem: Problem, decision: Decision, p: Array, simulated: Simulated, subject: int) -> str | None:
+    """The term that left a subject, with parameters `p`, without a result. None if a state simply ran away."""
+    case, trajectories = problem.case, simulated.trajectories
+    last = trajectories.ends[trajectories.lasts[subject]]
+    if trajectories.complete[subject]:
+        times = simulated.measures.time[subject, : len(case.constraints)]
+        worst = trajectories.at(times, "left", np.array([subject]))[0]
+        places = [(last if c.kind == "terminal" else worst[i], _sides([c])) for i, c in enumerate(case.constraints)]
+        places.append((last, [("the terminal cost", case.terminal)]))
+    else:
+        due = [
+            e
+            for e, dates in zip(case.events, problem.calendars, strict=True)
+            if last.t in dates.times(2 * last.t[0] + 1)
+        ]
+        places = [(last, [(f"the event that sets {name}", value) for event in due for name, value in event.sets])]
+        # The integrator stops just short of an undefined point, so look a little further by Euler's method.
+        rates = problem.functions.evaluate(last.x, last.u, last.t, p)[0][: len(last.x)]
+        for step in np.array(_AHEAD) * decision.final_time:
+            x, t = last.x + np.nan_to_num(step * rates), last.t + step
+            places += [(Instants(x, decision.rates(t)[0], t), flowing(case))] * bool(np.abs(x).max() < _RUN_AWAY)
+    return next(filter(None, (undefined_term(case, p, *place) for place in places)), None)
+
+
+def flowing(case: Case) -> Equations:
+    """All that is integrated."""
+    rates = [(f"the rate of {state.name}", state.rate) for state in case.states]
+    return [*rates, ("the running cost", case.running), *_sides([c for c in case.constraints if c.kind == "integral"])]
+
+
+def undefined_term(case: Case, p: Array, at: Instants, equations: Equations) -> str | None:
+    """The first of the equations with no finite value at this point, its offending term, and the values in that."""
+    symbols = [*(state.name for state in case.states), *(control.name for control in case.controls), *case.parameters]
+    values = dict(zip(symbols, np.concatenate([at.x, at.u, p]), strict=False)) | {"t": at.t[0]}
+    for name, expression in case.definitions.items():
+        values[name] = evaluate(expression, values, ON_ARRAYS)
+
+    def finite(expression: Expression) -> bool:
+        return bool(np.isfinite(evaluate(expression, values, ON_ARRAYS)))
+
+    for place, term in equations:
+        if finite(term):
+            continue
+        while True:  # down to the innermost term whose parts are still finite
+            parts = term.arguments if isinstance(term, Call) else ()
+            if isinstance(term, Name) and term.name in case.definitions:
+                parts = (case.definitions[term.name],)
+            if (inner := next((part for part in parts if not finite(part)), None)) is None:
+                break
+            term = inner
+        where = ", ".join(f"{name} = {values[name]:.6g}" for name in sorted(names(term) - {"t"}))
+        value = evaluate(term, values, ON_ARRAYS)
+        return f"In {place}, {show(term)} is {value} at t = {at.t[0]:.4g}" + (f", where {where}." if where else ".")
+    return None
+
+
+def _sides(constraints: Sequence[Constraint]) -> Equations:
+    return [(f"the constraint {c.text}", side) for c in constraints for side in (c.left, c.right)]

@@ -1,0 +1,77 @@
+"""A simulation's rows: at the times that were asked for, or else enough for straight lines to follow the states."""
+
+from collections.abc import Iterable
+from numbers import Real
+
+import numpy as np
+
+from ocp.case import InputError, limits
+from ocp.case.errors import quote
+from ocp.case.options import number_list
+from ocp.problem import Array
+from ocp.simulation import Replay
+from ocp.simulation.segments import EVENT, START
+from ocp.simulation.trajectory import Instants
+
+_EVEN_GAPS = 400
+_SAG = 2e-3  # of a state's peak: how far a straight line between two rows may be from it
+_ROUNDS = 12
+_ROUNDING = 1e-12  # of the horizon: times this near are one
+
+
+def read_times(given: str | Iterable[float]) -> Array:
+    """From a list, or from text as on the command line."""
+    listed = (
+        number_list(given, "--times") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else []
+    )
+    if not 0 < len(listed) <= limits.LIST_VALUES:
+        raise InputError(f"give from 1 to {limits.LIST_VALUES:,} times, as in 0:5:51 or 0,1,2.5.", place="--times")
+    before = -np.inf
+    for time in listed:
+        if not (isinstance(time, Real) and 0 <= float(time) < np.inf):
+            raise InputError(f"a time is a number from 0 on, not {quote(time)}.", place="--times")
+        if float(time) <= before:
+            cause = f"the time {float(time):.12g} does not come after {before:.12g}. Give each once, in order."
+            raise InputError(cause, place="--times")
+        before = float(time)
+    return np.array(listed, dtype=float)
+
+
+def rows_at(played: Replay, times: Array) -> Instants:
+    """A row at the time of an event holds the states just before it, as a timed constraint does."""
+    trajectories = played.simulated.trajectories
+    events = np.append(np.unique(trajectories.segments[trajectories.segments[:, EVENT] > 0, START]), np.inf)
+    # 3*0.1 is a rounding error after 0.3, and may as well be one before it.
+    nearest = events[np.searchsorted(events, times - _ROUNDING * played.decision.final_time)]
+    x = played.states(np.minimum(times, nearest))
+    return Instants(x, played.decision.rates(times), times[:, None])
+
+
+def own_rows(played: Replay) -> Instants:
+    """Where a rate or a state jumps there are two rows with one time."""
+    trajectories, rates = played.simulated.trajectories, played.decision.rates
+    stops = np.append(np.unique(trajectories.segments[:, START]), rates.final_time)
+    even = np.linspace(0, rates.final_time, _EVEN_GAPS + 1)
+    apart = np.abs(stops[np.searchsorted(stops, even - _ROUNDING * rates.final_time)] - even)
+    t = np.union1d(stops, even[apart > _ROUNDING * rates.final_time])
+
+    ends = trajectories.ends
+    inner = ~np.isin(ends.t[:, 0], stops)
+    times, x, peaks = ends.t[inner, 0], ends.x[inner], np.maximum(trajectories.peaks, 1e-300)
+    for _ in range(_ROUNDS):
+        before, after = (trajectories.at(t, side).x[0] for side in ("left", "right"))
+        gaps = np.clip(np.searchsorted(t, times) - 1, 0, len(t) - 2)
+        shares = ((times - t[gaps]) / np.diff(t)[gaps])[:, None]
+        sag = np.nan_to_num(np.abs(after[gaps] * (1 - shares) + before[gaps + 1] * shares - x) / peaks).max(axis=1)
+        worst = np.zeros(len(t))
+        np.maximum.at(worst, gaps, sag)
+        if not (added := times[(sag > _SAG) & (sag == worst[gaps])]).size:
+            break
+        t = np.union1d(t, added)
+
+    sides = [(trajectories.at(t, side).x[0], rates(t, side)) for side in ("left", "right")]
+    x, u = (np.stack(pair, axis=1) for pair in zip(*sides, strict=True))
+    kept = np.ones(x.shape[:2], dtype=bool)
+    at_event = np.isin(t, trajectories.segments[trajectories.segments[:, EVENT] > 0, START])
+    kept[:, 1] = at_event | (np.abs(u[:, 1] - u[:, 0]) > 1e-12 * np.abs(u).max(axis=1)).any(axis=1)
+    return Instants(x[kept], u[kept], np.repeat(t, kept.sum(axis=1))[:, None])

@@ -1,0 +1,68 @@
+"""Where the dose hardly matters, as after a tumour is gone. H is as flat there as on a singular arc.
+
+Only a simulation tells the two apart: on a singular arc another dose costs more, if only to second order.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.problem import Array, Decision, Problem, Schedule
+from ocp.simulation import simulate
+from ocp.verify.verdict import Verdict
+
+_STAKES = (1e-3, 1e-5, 1e-7)  # of the cost: the dose's first-order worth on the stretches to try, the longest first
+_NUDGE = 0.1  # of the way to its resting bound
+
+
+@dataclass(frozen=True, eq=False)
+class Indifference:
+    """Masks (interval, control)."""
+
+    undetermined: Array  # the dose is between its bounds, and another does as well
+    needless: Array  # the resting bound does as well
+
+
+def resting_sides(problem: Problem) -> Array:
+    """For each control, the bound nearer to zero: -1 the lower, +1 the upper."""
+    lower, upper = np.abs(problem.control_bounds)
+    return np.where(upper < lower, 1, -1)
+
+
+def find_indifference(verdict: Verdict, accuracy: float) -> Indifference:
+    evidence, control = verdict.evidence, verdict.extremal.control
+    problem, scales, middles = evidence.problem, evidence.scales, control.times(np.array([0.5]))[:, 0]
+    rest = np.where(resting_sides(problem) > 0, *problem.control_bounds[::-1])
+    flat = np.tile([law.sign_rule for law in evidence.laws], (len(middles), 1))
+    for j, arcs in enumerate(verdict.arcs):
+        for arc in arcs:
+            flat[:, j] |= (arc.kind == "singular") & (middles > arc.start) & (middles < arc.end)
+    lower, upper = (
+        np.abs(control.coefficients - b).max(axis=1) <= 1e-4 * evidence.grain for b in problem.control_bounds
+    )
+    flat &= np.isfinite(rest) & ~np.where(resting_sides(problem) > 0, upper, lower)
+    bounded = lower | upper
+    found = Indifference(np.zeros_like(flat), np.zeros_like(flat))
+    if not (flat.any() and verdict.replay.sound):
+        return found
+
+    terms = np.abs(evidence.samples.arguments[2][:, 1:-1, None] * evidence.steering).sum(axis=-1).max(axis=1)
+    stakes = terms * scales.control * control.final_time / scales.cost
+    allowed = max(accuracy, verdict.replay.misses.max(initial=0))
+    for j in np.flatnonzero(flat.any(axis=0)).tolist():
+        stretches = [mask for stake in _STAKES if (mask := flat[:, j] & (stakes[:, j] <= stake)).any()]
+        trials = [(stretch, share) for stretch in stretches for share in (1.0, _NUDGE)]
+        decisions = []
+        for stretch, share in trials:
+            moved = control.coefficients.copy()
+            moved[stretch, :, j] += share * (rest[j] - moved[stretch, :, j])
+            decisions.append(Decision(Schedule(control.breaks, moved)))
+        if not decisions:
+            continue
+        measures = simulate(problem, decisions, scales, accuracy / 10, confirm=False).measures
+        level = measures.cost <= verdict.replay.cost + accuracy / 4 * scales.cost
+        level &= (measures.misses(scales) <= allowed).all(axis=1)
+        for (stretch, share), same in zip(trials, level, strict=True):
+            found.undetermined[:, j] |= stretch & same & ~bounded[:, j]
+            found.needless[:, j] |= stretch & same & (share == 1)
+    return found
