@@ -4,7 +4,6 @@ import json
 from unittest.mock import patch
 
 import numpy as np
-from ocp.swarm.rollout import Rollout
 
 import ocp
 from ocp.case import examples

@@ -12,9 +12,14 @@ from ocp.runtime.batch import Array
 
 def bernstein(degree: int, fractions: Array) -> Array:
     """The Bernstein basis on [0, 1]: a row for each fraction."""
-    k = np.arange(degree + 1)
-    s = fractions[..., None]
-    return np.array([comb(degree, i) for i in range(degree + 1)]) * s**k * (1 - s) ** k[::-1]
+    rising, falling = [np.ones(fractions.shape)], [np.ones(fractions.shape)]
+    for _ in range(degree):
+        rising.append(rising[-1] * fractions)
+        falling.append(falling[-1] * (1 - fractions))
+    basis = np.empty((*fractions.shape, degree + 1))
+    for k in range(degree + 1):
+        basis[..., k] = comb(degree, k) * rising[k] * falling[degree - k]
+    return basis
 
 
 @lru_cache(maxsize=256)

@@ -25,7 +25,7 @@ class Rests:
             return Rests()
         held |= find_indifference(verdict, accuracy).needless
         edges = [np.flatnonzero(np.diff(own, prepend=False, append=False)).reshape(-1, 2) for own in held.T]
-        return Rests(tuple((j, *shares[pair].tolist()) for j, pairs in enumerate(edges) for pair in pairs))
+        return Rests(tuple((j, shares[a], shares[b]) for j, pairs in enumerate(edges) for a, b in pairs))
 
     def on(self, mesh: Mesh) -> Array:
         """A mask (interval, control)."""

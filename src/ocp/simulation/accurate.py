@@ -45,10 +45,12 @@ def simulate(
     accuracy: float,
     subjects: Subjects | None = None,
     confirm: bool = True,
+    exact: bool = False,
 ) -> Simulated:
     """One decision for all the `subjects`, or several for the problem's own numbers.
 
-    Without `confirm`, for a search, it integrates again only if the first result shows that it must.
+    Without `confirm`, for a search, it integrates again only if the first result shows that it must. With `exact`,
+    the worst point of a limit that is met is located as closely as that of one that is broken.
     """
     subjects = subjects or Subjects.alike(problem, len(decisions))
     runs = _Runs(problem, decisions, subjects, scales)
@@ -72,7 +74,7 @@ def simulate(
             news, error = runs.learn(latest, confirm), runs.distance(earlier, latest)
             if not news and (error[earlier.complete | latest.complete] <= accuracy).all():
                 break
-        measures = _measure(problem, subjects, latest)
+        measures = _measure(problem, subjects, latest, exact)
     unresolved = [each.unresolved for each in runs.inputs]
     return Simulated(latest, measures, np.where([bool(why) for why in unresolved], np.inf, error), unresolved)
 
@@ -143,7 +145,7 @@ class _Runs:
             return inputs_for(problem.functions, subjects.p[i], subjects.initial[i], end) if found.unresolved else found
 
         def path(times: Array) -> tuple[Array, Array]:
-            there = trajectories.at(times, "left", np.array([i]))
+            there = trajectories.at(times, np.array([i]))
             return there.x[0], there.u[0]
 
         return inputs_for(problem.functions, subjects.p[i], subjects.initial[i], end, path)
@@ -156,10 +158,10 @@ class _Runs:
         ]
 
 
-def _measure(problem: Problem, subjects: Subjects, trajectories: Trajectories) -> Measures:
+def _measure(problem: Problem, subjects: Subjects, trajectories: Trajectories, exact: bool) -> Measures:
     final = trajectories.ends[trajectories.lasts]
     integrals = np.where(trajectories.complete[:, None], trajectories.integrals, np.nan)
     timed = trajectories.at(problem.times) if len(problem.times) else final
     always = len(problem.functions.path) + len(problem.bounded[0])
-    along = worst_points(problem, subjects, trajectories) if always else final[:, None]
+    along = worst_points(problem, subjects, trajectories, exact) if always else final[:, None]
     return measure(problem, subjects, final, integrals, timed, along)

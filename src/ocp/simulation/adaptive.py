@@ -21,7 +21,7 @@ from ocp.simulation.trajectory import Trajectories
 
 Method = Callable[[Equation, ca.SX, ca.SX, ca.SX], Step]
 
-_BURST, _LONG_BURST = 32, 256  # attempts in one call: few waste little at the end, and many save calls
+_BURST, _LONG_BURST = 32, 128  # attempts in one call: few waste little at the end, and many save calls
 _FEWEST_STEPS = 32  # over the horizon, so that a constraint is looked at even where the states are polynomials
 _STIFF = 0.7  # a step times the fastest rate: above this, stability sets the step sooner than accuracy
 _INSTANT = 1e-13  # of a segment
@@ -57,7 +57,8 @@ def integrate(equations: Equations, tables: Sequence[Array], subjects: Subjects,
     owners, records = [], []
     attempts = 0
     while active.any() and attempts < precision.most_steps + 4 * lengths.max():
-        length = _LONG_BURST if attempts >= 4 * _LONG_BURST else _BURST
+        forced = (ends - carried[:, _PLACE])[active].min() / precision.share
+        length = _LONG_BURST if attempts >= 4 * _LONG_BURST or forced > 0.7 * _LONG_BURST else _BURST
         attempts += length
         for method, chosen in ((dormand_prince, active & ~stiff), (rodas, active & stiff)):
             if not (who := np.flatnonzero(chosen)).size:

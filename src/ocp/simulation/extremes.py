@@ -13,8 +13,11 @@ _MOST_ROUNDS = 12
 _MOST_GROWTH = 8  # of the number of stretches, which rounding noise could drive without end
 
 
-def worst_points(problem: Problem, subjects: Subjects, trajectories: Trajectories) -> Instants:
-    """Shaped (subject, point), with a point for each path constraint and each finite bound."""
+def worst_points(problem: Problem, subjects: Subjects, trajectories: Trajectories, exact: bool) -> Instants:
+    """Shaped (subject, point), with a point for each path constraint and each finite bound.
+
+    Unless `exact`, the point of a limit that is plainly met is only near the worst.
+    """
     path, (ends, states) = problem.functions.path, problem.bounded
     shape = (len(subjects), len(path) + len(states))
     worst = np.full(shape, -np.inf)
@@ -27,8 +30,8 @@ def worst_points(problem: Problem, subjects: Subjects, trajectories: Trajectorie
             break
         fractions, owner = starts[:, None] + width * _SAMPLES, trajectories.owner[steps]
         points = trajectories.within(steps, fractions)
-        over = points.x[..., states] * (2 * ends - 1)
-        sizes = np.abs(over)
+        sizes = np.abs(points.x[..., states])
+        over = (points.x[..., states] - subjects.state_bounds[:, ends, states][owner, None]) * (2 * ends - 1)
         if len(path):
             _, left, right = problem.functions.conditions(points.x, points.u, points.t, subjects.p[owner, None])
             over = np.concatenate([overshoot((left - right)[..., path], problem.residual_bounds[:, path]), over], -1)
@@ -45,7 +48,8 @@ def worst_points(problem: Problem, subjects: Subjects, trajectories: Trajectorie
         rises = np.diff(over, axis=1)
         bend = np.abs(np.diff(rises, axis=1)).max(axis=1)
         monotone = np.maximum(rises.min(axis=1), -rises.max(axis=1)) > bend
-        kept = (~monotone & (top + bend > worst[owner] + _PRECISION * sizes.max(axis=1))).any(axis=1)
+        beaten = worst[owner] if exact else np.maximum(worst[owner], 0)
+        kept = (~monotone & (top + bend > beaten + _PRECISION * sizes.max(axis=1))).any(axis=1)
         steps, starts, width = np.repeat(steps[kept], 4), fractions[kept, :-1].ravel(), width / 4
 
     found = trajectories.within(at_step.ravel(), at_fraction.reshape(-1, 1))

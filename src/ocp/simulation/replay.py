@@ -105,9 +105,11 @@ class Replay:
 
     def states(self, times: Array) -> Array:
         """Before any jump at those times, with the states on a last axis. NaN from where the integration failed."""
-        found = self.simulated.trajectories.at(times.ravel(), "left", np.array([self.index]))
-        return found.x.reshape(*times.shape, -1)
+        found = self.simulated.trajectories.states_at(times.ravel(), "left", np.array([self.index]))
+        return found.reshape(*times.shape, -1)
 
 
-def replay(problem: Problem, decision: Decision, scales: Scales, accuracy: float, confirm: bool = True) -> Replay:
-    return Replay(problem, decision, scales, simulate(problem, [decision], scales, accuracy, confirm=confirm))
+def replay(
+    problem: Problem, decision: Decision, scales: Scales, accuracy: float, confirm: bool = True, exact: bool = False
+) -> Replay:
+    return Replay(problem, decision, scales, simulate(problem, [decision], scales, accuracy, None, confirm, exact))

@@ -52,7 +52,7 @@ def scales_under(problem: Problem, decision: Decision) -> Scales:
     if not trajectories.complete[0]:
         return typical
     rates = decision.rates.split(trajectories.ends.t[:, 0])
-    ends = [trajectories.at(rates.breaks, side).x[0] for side in ("right", "left")]
+    ends = [trajectories.states_at(rates.breaks, side)[0] for side in ("right", "left")]
     return Scales.along(problem, Piecewise(rates.breaks, np.stack([ends[0][:-1], ends[1][1:]], axis=1)), rates, typical)
 
 
@@ -108,7 +108,7 @@ def _starts(problem: Problem, decisions: list[Decision], scales: Scales) -> list
         rates = decision.rates
         even = np.linspace(0, rates.final_time, _PIECES + 1)[1:-1] * (1 + 1e-6)
         rates = rates.split(np.append(inputs_of(problem).breaks, even[: _PIECES * (len(rates.widths) < _PIECES)]))
-        x = trajectories.at(rates.breaks, "left", np.array([i])).x[0]
+        x = trajectories.states_at(rates.breaks, "left", np.array([i]))[0]
         x = np.clip(_held(x, np.isfinite(x).all(axis=1)), *problem.state_bounds)
         control = Schedule(rates.breaks, np.clip(rates.coefficients, *problem.control_bounds))
         starts.append(Start(Piecewise.from_rows(rates.breaks, x), control))

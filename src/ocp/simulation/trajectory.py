@@ -11,7 +11,10 @@ from ocp.problem.piecewise import bernstein
 from ocp.simulation.equations import states_of
 from ocp.simulation.segments import COEFFICIENTS, END, START
 
+Side = Literal["left", "right"]
+
 _DEGREE = 4
+_NOISE = 1e-10  # of a state's peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,26 +64,42 @@ class Trajectories:
 
     def within(self, steps: Array, fractions: Array) -> Instants:
         """At `fractions` (step, point) of these steps."""
-        polynomials, span = self.polynomials[steps, :, : len(self.logarithms)], self.span[steps]
-        y = bernstein(_DEGREE, fractions) @ polynomials
-        # Between two ends that are not negative, a dip of the size of rounding is no change of sign.
-        low = np.minimum(polynomials[:, :1], polynomials[:, -1:])
-        y = np.where((y < 0) & (low >= 0) & (y > -self._noise[self.owner[steps], None]) & ~self.logarithms, 0, y)
+        span = self.span[steps]
         inputs = self._inputs(self.row[steps, None], span[:, :1] * (1 - fractions) + span[:, 1:] * fractions)
-        return Instants(states_of(y, self.logarithms), *inputs)
+        return Instants(self._states(steps, fractions), *inputs)
 
-    def at(self, times: Array, side: Literal["left", "right"] = "left", subjects: Array | None = None) -> Instants:
-        """Shaped (subject, time, component); at a jump, on its `side`. States are NaN where integration broke down."""
+    def _states(self, steps: Array, fractions: Array) -> Array:
+        polynomials = self.polynomials[steps, :, : len(self.logarithms)]
+        y = bernstein(_DEGREE, fractions) @ polynomials
+        if (dips := (y < 0) & ~self.logarithms).any():
+            # Between two ends that are not negative, a dip of the size of rounding is no change of sign.
+            dips &= np.minimum(polynomials[:, :1], polynomials[:, -1:]) >= 0
+            y[dips & (y > -_NOISE * self.peaks[self.owner[steps], None])] = 0
+        return states_of(y, self.logarithms)
+
+    def states_at(self, times: Array, side: Side = "left", subjects: Array | None = None) -> Array:
+        """Shaped (subject, time, state); at a jump, on its `side`. NaN from where the integration broke down."""
+        steps, fractions, lost = self._locate(times, side, subjects)
+        x = self._states(steps.ravel(), fractions.reshape(-1, 1)).reshape(*steps.shape, len(self.logarithms))
+        x[lost] = np.nan
+        return x
+
+    def at(self, times: Array, subjects: Array | None = None) -> Instants:
+        """The same with the controls, before any jump."""
+        steps, fractions, _ = self._locate(times, "left", subjects)
+        span = self.span[steps]
+        u, _ = self._inputs(self.row[steps], span[..., 0] * (1 - fractions) + span[..., 1] * fractions)
+        return Instants(self.states_at(times, "left", subjects), u, np.broadcast_to(times[:, None], (*steps.shape, 1)))
+
+    def _locate(self, times: Array, side: Side, subjects: Array | None) -> tuple[Array, Array, Array]:
+        """For each subject and time: the step, the fraction of it, and whether the integration never came so far."""
         who = np.arange(len(self.complete)) if subjects is None else subjects
         ends, steps = self.ends.t[:, 0], np.empty((len(who), len(times)), dtype=int)
         for found, first, last in zip(steps, self.firsts[who].tolist(), self.lasts[who].tolist(), strict=True):
             found[:] = first + ends[first:last].searchsorted(times, side)
         end, start = ends[steps], ends[np.maximum(steps - 1, self.firsts[who, None])]
         fractions = np.clip(np.divide(times - start, end - start, out=np.ones(end.shape), where=end > start), 0, 1)
-        there = self.within(steps.ravel(), fractions.reshape(-1, 1))
-        x, u = (each.reshape(*steps.shape, each.shape[-1]) for each in (there.x, there.u))
-        x[~self.complete[who, None] & (times > end)] = np.nan
-        return Instants(x, u, np.broadcast_to(times[:, None], (*steps.shape, 1)))
+        return steps, fractions, ~self.complete[who, None] & (times > end)
 
     @cached_property
     def peaks(self) -> Array:
@@ -88,8 +107,10 @@ class Trajectories:
         return np.maximum.reduceat(np.abs(self.ends.x), self.firsts)
 
     @cached_property
-    def _noise(self) -> Array:
-        return 1e-10 * self.peaks
+    def _reach(self) -> tuple[Array, Array]:
+        """The least and the most of each rate, which rounding must not pass."""
+        coefficients = self.segments[:, COEFFICIENTS:].reshape(len(self.segments) * (self.degree + 1), -1)
+        return coefficients.min(axis=0), coefficients.max(axis=0)
 
     def _inputs(self, rows: Array, fractions: Array) -> tuple[Array, Array]:
         """The controls and the time, at fractions of segments."""
@@ -98,6 +119,6 @@ class Trajectories:
         coefficients = segments[..., COEFFICIENTS:].reshape(*rows.shape, self.degree + 1, controls)
         first = coefficients[..., :1, :]
         u = first + bernstein(self.degree, fractions)[..., None, :] @ (coefficients - first)
-        u = np.clip(u[..., 0, :], coefficients.min(axis=-2), coefficients.max(axis=-2))
+        u = np.clip(u[..., 0, :], *self._reach)
         start, end = segments[..., [START]], segments[..., [END]]
         return u, np.where(s == 1, end, start + s * (end - start))

@@ -23,7 +23,7 @@ def breakdown(problem: Problem, decision: Decision, p: Array, simulated: Simulat
     last = trajectories.ends[trajectories.lasts[subject]]
     if trajectories.complete[subject]:
         times = simulated.measures.time[subject, : len(case.constraints)]
-        worst = trajectories.at(times, "left", np.array([subject]))[0]
+        worst = trajectories.at(times, np.array([subject]))[0]
         places = [(last if c.kind == "terminal" else worst[i], _sides([c])) for i, c in enumerate(case.constraints)]
         places.append((last, [("the terminal cost", case.terminal)]))
     else:

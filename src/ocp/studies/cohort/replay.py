@@ -59,11 +59,11 @@ def replay(case: Case, decision: Decision, patients: Patients, progress: Progres
         progress("patients", done, count)
         chosen = np.arange(done, min(done + size, count))
         subjects = _subjects(problem, patients, chosen)
-        simulated = simulate(problem, [decision], scales, CONFIRMED, subjects)
+        simulated = simulate(problem, [decision], scales, CONFIRMED, subjects, exact=True)
         found, trajectories = simulated.measures, simulated.trajectories
         numbers = (found.final_state, found.value, found.target, found.misses(scales), simulated.error <= CONFIRMED)
         parts.append((problem.sign * found.cost, *numbers))
-        samples.append(trajectories.at(times, "left", np.flatnonzero(found.sound & (chosen % stride == 0))).x)
+        samples.append(trajectories.states_at(times, "left", np.flatnonzero(found.sound & (chosen % stride == 0))))
         if trouble is None and not found.sound.all():
             lost = int(found.sound.argmin())
             term = breakdown(problem, decision, subjects.p[lost], simulated, lost)

@@ -59,7 +59,7 @@ def own_rows(played: Replay) -> Instants:
     inner = ~np.isin(ends.t[:, 0], stops)
     times, x, peaks = ends.t[inner, 0], ends.x[inner], np.maximum(trajectories.peaks, 1e-300)
     for _ in range(_ROUNDS):
-        before, after = (trajectories.at(t, side).x[0] for side in ("left", "right"))
+        before, after = (trajectories.states_at(t, side)[0] for side in ("left", "right"))
         gaps = np.clip(np.searchsorted(t, times) - 1, 0, len(t) - 2)
         shares = ((times - t[gaps]) / np.diff(t)[gaps])[:, None]
         sag = np.nan_to_num(np.abs(after[gaps] * (1 - shares) + before[gaps + 1] * shares - x) / peaks).max(axis=1)
@@ -69,7 +69,7 @@ def own_rows(played: Replay) -> Instants:
             break
         t = np.union1d(t, added)
 
-    sides = [(trajectories.at(t, side).x[0], rates(t, side)) for side in ("left", "right")]
+    sides = [(trajectories.states_at(t, side)[0], rates(t, side)) for side in ("left", "right")]
     x, u = (np.stack(pair, axis=1) for pair in zip(*sides, strict=True))
     kept = np.ones(x.shape[:2], dtype=bool)
     at_event = np.isin(t, trajectories.segments[trajectories.segments[:, EVENT] > 0, START])

@@ -58,7 +58,7 @@ class Simulation:
 @np.errstate(all="ignore")
 def simulate(case: Case, regimen: Regimen, times: Array | None = None) -> Simulation:
     problem, decision = Problem.of(case), regimen.decision
-    played = replay(problem, decision, scales_under(problem, decision), _ACCURACY)
+    played = replay(problem, decision, scales_under(problem, decision), _ACCURACY, exact=True)
     rows = own_rows(played) if times is None else rows_at(played, times)
     states, controls = [state.name for state in case.states], [control.name for control in case.controls]
     trajectory = dict(zip(["t", *states, *controls], np.hstack([rows.t, rows.x, rows.u]).T, strict=True))
