@@ -6,7 +6,7 @@ CASE ?= configs/caseA.yaml
 BIN := $(VENV)/bin
 PEERS := .venv-peers
 
-.PHONY: run paper bench bench-accuracy test lint format wheel clean
+.PHONY: run paper bench bench-accuracy bench-large bench-drawn test lint format wheel clean
 
 run: $(VENV)/.installed
 	$(BIN)/ocp solve $(CASE)
@@ -20,6 +20,12 @@ bench: $(VENV)/.installed $(PEERS)/.installed
 
 bench-accuracy: $(VENV)/.installed
 	@$(BIN)/python benchmarks/accuracy.py $(ARGS)
+
+bench-large: $(VENV)/.installed
+	@$(BIN)/python benchmarks/accuracy.py large $(ARGS)
+
+bench-drawn: $(VENV)/.installed
+	@PYTHONPATH=benchmarks $(BIN)/python -m drawn $(ARGS)
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4

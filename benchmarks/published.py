@@ -5,25 +5,40 @@ from pathlib import Path
 
 import yaml
 
+HERE = Path(__file__).parent
+
 
 @dataclass(frozen=True)
 class Goal:
-    published: float | None = None
-    within: float | None = None
-    at_most: float | None = None
-    best_found: float | None = None
+    name: str
+    goal: float
+    reach: float
+    basis: str
+    or_better: bool = False
 
-    def reached(self, objective: float | None) -> bool:
+    @property
+    def path(self) -> Path:
+        own = HERE / "problems" / f"{self.name}.yaml"
+        return own if own.exists() else HERE.parent / "configs" / own.name
+
+    @property
+    def case(self) -> dict:
+        return yaml.safe_load(self.path.read_bytes())
+
+    def beaten(self, objective: float | None) -> bool:
+        """Is this better than an unproven goal, by more than its reach?"""
+        if objective is None or not self.or_better:
+            return False
+        sign = -1 if self.case["objective"].get("sense") == "maximize" else 1
+        return sign * (self.goal - objective) > self.reach * abs(self.goal)
+
+    def reached(self, objective: float | None, confirmed: bool = False) -> bool:
         if objective is None:
             return False
-        if self.within is not None:
-            return abs(objective - self.published) <= self.within * abs(self.published)
-        return self.best_found - 0.01 * abs(self.best_found) <= objective <= self.at_most
+        return abs(objective - self.goal) <= self.reach * abs(self.goal) or (confirmed and self.beaten(objective))
 
     def __str__(self) -> str:
-        return f"{self.at_most:g} or lower" if self.within is None else f"{self.published:.9g} to {self.within:.0e}"
+        return f"{self.goal:.10g} to {self.reach:g}" + (", or better" if self.or_better else "")
 
 
-GOALS = {
-    name: Goal(**entry) for name, entry in yaml.safe_load(Path(__file__).with_suffix(".yaml").read_bytes()).items()
-}
+GOALS = {name: Goal(name, **entry) for name, entry in yaml.safe_load((HERE / "published.yaml").read_bytes()).items()}

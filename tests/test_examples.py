@@ -10,13 +10,15 @@ import ocp
 from ocp.case import examples
 
 ROOT = Path(__file__).parents[1]
-GOALS = runpy.run_path(str(ROOT / "benchmarks" / "published.py"))["GOALS"]
+PUBLISHED = runpy.run_path(str(ROOT / "benchmarks" / "published.py"))["GOALS"]
+GOALS = {name: goal for name, goal in PUBLISHED.items() if goal.path.parent.name == "configs"}
 
 
 def check_published(result):
     goal = GOALS[result.case.name]
-    assert goal.reached(result.objective), f"{result.objective} is not {goal}"
-    assert result.status == "verified" or goal.within is None, result.message
+    plausible = result.objective == pytest.approx(goal.goal, rel=0.01)  # far better is a wrong answer, not a record
+    assert goal.reached(result.objective, confirmed=plausible), f"{result.objective} is not {goal}"
+    assert result.status == "verified" or goal.or_better, result.message
 
 
 def check_case_a(result):
@@ -74,6 +76,7 @@ def test_it_needs_no_settings(name):
 def test_a_goal_is_missed_on_either_side():
     assert [GOALS["bryson_denham"].reached(j) for j in (None, 3.9999, 4.00003, 4.0001)] == [False, False, True, False]
     assert [GOALS["park_ramirez"].reached(j) for j in (-1000, -32.695, -32.625)] == [False, True, False]
+    assert [GOALS["park_ramirez"].reached(j, confirmed=True) for j in (-33, -32.625)] == [True, False]
 
 
 def test_the_manual_lists_every_example():
