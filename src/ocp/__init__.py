@@ -36,22 +36,29 @@ __all__ = [
 ]
 
 
-def solve(case: str | Path | Mapping[str, Any] | Case, *, warm_start: Solution | str | Path | None = None) -> Solution:
+def solve(
+    case: str | Path | Mapping[str, Any] | Case,
+    *,
+    warm_start: Solution | str | Path | None = None,
+    workers: int | None = None,
+) -> Solution:
     """Solve a case, or anything that `load` takes, and write nothing.
 
     `warm_start` is an earlier result or a run folder. A solve that fails does not raise: read `status`.
+    The search uses so many `workers`, by default one a core, and the answer does not depend on that.
     """
     from pathlib import Path
 
     from ocp import pipeline
     from ocp.case import load, require_solvable
+    from ocp.case.options import worker_count
     from ocp.output.warm_start import read_start
+    from ocp.runtime.parallel import processors
 
     loaded = load(case)
     require_solvable(loaded)
-    if isinstance(warm_start, str | Path):
-        return pipeline.solve(loaded, start=read_start(Path(warm_start), loaded))
-    return pipeline.solve(loaded, start=warm_start)
+    start = read_start(Path(warm_start), loaded) if isinstance(warm_start, str | Path) else warm_start
+    return pipeline.solve(loaded, start=start, workers=worker_count(workers) or processors())
 
 
 def sweep(
@@ -116,9 +123,9 @@ def simulate(
     With no schedule there is no drug. `times` are those of the tables' rows.
     """
     from ocp.case import load
-    from ocp.studies.simulate.rows import read_times
     from ocp.studies.simulate.schedule import read_schedule
     from ocp.studies.simulate.simulation import simulate
+    from ocp.studies.simulate.times import read_times
 
     loaded, rows = load(case), None if times is None else read_times(times)
     return simulate(loaded, read_schedule(schedule, loaded, 0 if rows is None else rows[-1]), rows)

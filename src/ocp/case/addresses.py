@@ -65,7 +65,7 @@ def _resolve(document: Document, address: str) -> tuple[str, ...]:
     known += [f"{name}.initial" for name in states] + ["horizon", "horizon.min", "horizon.max"]
     settings = [
         f"{section}.{key}"
-        for section in ("qpso", "solver")
+        for section in ("search", "qpso", "solver")
         for key in CASE["schema"]["fields"][section]["schema"]["schema"]["fields"]
     ]
     meant = [setting for setting in settings if setting.endswith(f".{address.lower()}")]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Any, Literal
 
 from ocp.case import limits
-from ocp.case.case import Case, Constraint, Control, Dosing, Event, SolverSettings, State, SwarmSettings
+from ocp.case.case import Case, Constraint, Control, Dosing, Event, SearchSettings, SolverSettings, State, SwarmSettings
 from ocp.case.errors import InputError, Key, quote, suggest
 from ocp.case.parser import Relation
 from ocp.case.schema import Document, written_settings
@@ -19,7 +19,7 @@ _REQUIRED = {
 }
 _ORDER = (
     *("name", "description", "model", "weights", "parameters", "bounds", "initial"),
-    *("objective", "horizon", "constraints", "dosing", "qpso", "solver"),
+    *("objective", "horizon", "constraints", "dosing", "search", "qpso", "solver"),
 )
 _MIRRORED: dict[Relation, Relation] = {"==": "==", "<=": ">=", ">=": "<="}
 
@@ -40,7 +40,7 @@ def build(document: Document, must_be_used: Iterable[Key], order: Collection[str
     horizon = _horizon(document["horizon"], scope)
     constraints = tuple(_constraints(document.get("constraints", {}), scope))
     dosing = _dosing(document.get("dosing", {}), scope)
-    qpso, solver = _settings(document)
+    search, (qpso, solver) = SearchSettings(**document.get("search", {})), _settings(document)
 
     used = scope.used()
     for key in must_be_used:
@@ -48,7 +48,7 @@ def build(document: Document, must_be_used: Iterable[Key], order: Collection[str
             hint = suggest(name, [known for known in parameters if known in used])
             hint = hint if hint.endswith("?") else "Use it in an expression, or remove it."
             raise InputError(f"nothing in the problem uses {quote(name)}. {hint}", key)
-    whole = _shelve_idle(document, used) | written_settings(qpso, solver)
+    whole = _shelve_idle(document, used) | written_settings(search, qpso, solver)
     if dosing is None:
         whole.pop("dosing", None)
     return Case(
@@ -65,6 +65,7 @@ def build(document: Document, must_be_used: Iterable[Key], order: Collection[str
         horizon=horizon,
         constraints=constraints,
         dosing=dosing,
+        search=search,
         qpso=qpso,
         solver=solver,
         document={key: whole[key] for key in _ORDER if whole.get(key)},

@@ -68,6 +68,12 @@ class SwarmSettings:
 
 
 @dataclass(frozen=True)
+class SearchSettings:
+    effort: Literal["quick", "normal", "thorough"] = "normal"
+    route: Literal["auto", "single", "multistart"] = "auto"
+
+
+@dataclass(frozen=True)
 class SolverSettings:
     method: Literal["trapezoidal", "radau"] = "trapezoidal"
     nlp: Literal["ipopt", "sqp"] = "ipopt"
@@ -98,6 +104,14 @@ class Case:
     # The whole case as plain data, after `extends`, the model and overrides: what case.yaml holds.
     document: Mapping[str, Any] = field(compare=False, repr=False)
     events: tuple[Event, ...] = ()
+    search: SearchSettings = field(default_factory=SearchSettings)
+
+    @property
+    def single_start(self) -> bool:
+        """The paper's route: one swarm, whose best particle goes straight to the mesh. A fixed penalty implies it."""
+        if self.search.route == "auto":
+            return self.qpso.enabled and self.qpso.penalty is not None and self.dosing is None
+        return self.search.route == "single"
 
     @property
     def has_objective(self) -> bool:

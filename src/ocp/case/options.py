@@ -78,3 +78,9 @@ def assignment(text: str, option: str = "") -> tuple[str, str]:
     if not name or not value:
         raise InputError(f"expected NAME=VALUE, as in u.max=1.5, not {quote(text)}.", place=option)
     return name, value
+
+
+def worker_count(given: object) -> int | None:
+    if given is not None and not (isinstance(given, int) and 1 <= given <= limits.WORKERS):
+        raise InputError(f"expected a whole number from 1 to {limits.WORKERS}, not {quote(given)}.", place="--workers")
+    return given

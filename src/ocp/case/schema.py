@@ -9,7 +9,7 @@ from pydantic_core import CoreSchema, SchemaValidator, ValidationError
 from pydantic_core import core_schema as core
 
 from ocp.case import forms, limits
-from ocp.case.case import SolverSettings, SwarmSettings
+from ocp.case.case import SearchSettings, SolverSettings, SwarmSettings
 from ocp.case.errors import InputError, quote
 from ocp.case.forms import FLAG, NUMBER_OR_TEXT, QUANTITY, TEXT, choice, either, entry, form, named, section
 from ocp.case.ipopt import IPOPT
@@ -17,9 +17,10 @@ from ocp.case.ipopt import IPOPT
 Document = dict[str, Any]
 
 
-def written_settings(qpso: SwarmSettings, solver: SolverSettings) -> Document:
-    """The two sections of settings, as a file would spell them out."""
+def written_settings(search: SearchSettings, qpso: SwarmSettings, solver: SolverSettings) -> Document:
+    """The sections of settings, as a file would spell them out."""
     return {
+        "search": dict(vars(search)),
         "qpso": vars(qpso) | {"penalty": "auto" if qpso.penalty is None else qpso.penalty},
         "solver": vars(solver)
         | {"accuracy": "off" if solver.accuracy is None else solver.accuracy, "ipopt": dict(solver.ipopt)},
@@ -95,7 +96,7 @@ def _accuracy(value: Any) -> float | str:
 
 
 def _settings(name: str, **entries: tuple[CoreSchema, str]) -> CoreSchema:
-    defaults = written_settings(SwarmSettings(), SolverSettings())[name]
+    defaults = written_settings(SearchSettings(), SwarmSettings(), SolverSettings())[name]
     return section(**{key: entry(*entries[key], default=defaults[key]) for key in entries})
 
 
@@ -168,6 +169,14 @@ _KINDS = section(
     integral=entry(_CONSTRAINTS, "The left side is integrated over the horizon."),
     at=entry(named(_CONSTRAINTS, key=lambda time: str(forms.quantity(time))), "Hold at the given times."),
 )
+_SEARCH = _settings(
+    "search",
+    effort=(choice("quick", "normal", "thorough"), "How hard to look for other optima."),
+    route=(
+        choice("auto", "single", "multistart"),
+        "One start from one swarm, as in the paper, or many. auto is single if qpso.penalty is a number.",
+    ),
+)
 _QPSO = _settings(
     "qpso",
     enabled=(FLAG, "Whether a swarm looks for the starting schedule."),
@@ -212,6 +221,7 @@ CASE = section(
     ),
     constraints=entry(_KINDS, "Comparisons with ==, <= or >=."),
     dosing=entry(form(_dosing, _PERIODS, either(_PERIODS, _OFF)), "Keeps controls constant on each period."),
+    search=entry(_SEARCH, "The search among local optima."),
     qpso=entry(_QPSO, "The swarm that finds a starting schedule."),
     solver=entry(_SOLVER, "The collocation that polishes it."),
 )

@@ -37,6 +37,10 @@ Set = Annotated[
         help="Change one value, such as xi=0.6, u.max=2 or solver.intervals=200. Repeatable.",
     ),
 ]
+Effort = Annotated[
+    str | None,
+    typer.Option("--effort", metavar="quick|normal|thorough", help="How hard to look for other optima."),
+]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder that holds the run folders.")]
 NoFigures = Annotated[bool, typer.Option("--no-figures", help="Write no figures and no report.")]
 Format = Annotated[FigureFormat, typer.Option("--format", case_sensitive=False, help="The figures' file format.")]

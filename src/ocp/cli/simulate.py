@@ -34,9 +34,9 @@ def simulate(
     """
     case = options.load_case(source, assignments)
 
-    from ocp.studies.simulate.rows import read_times
     from ocp.studies.simulate.schedule import read_schedule
     from ocp.studies.simulate.simulation import simulate as play
+    from ocp.studies.simulate.times import read_times
     from ocp.studies.simulate.view import SimulationView
 
     rows = None if times is None else read_times(times)

@@ -6,8 +6,10 @@ from typing import Annotated
 import typer
 
 from ocp.case import require_solvable
+from ocp.case.options import worker_count
 from ocp.cli import options
 from ocp.cli.reporter import Reporter
+from ocp.runtime.parallel import processors
 
 
 def solve(
@@ -17,6 +19,10 @@ def solve(
         typer.Option(metavar="1e-8|off", help="Refine the mesh until the relative error is below this."),
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="The swarm's random seed.")] = None,
+    effort: options.Effort = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Cores for the search. By default, all. The answer is the same.")
+    ] = None,
     warm_start: Annotated[
         Path | None, typer.Option(metavar="RUN", help="Start from this run's schedule, not from the swarm.")
     ] = None,
@@ -33,8 +39,11 @@ def solve(
       ocp solve caseC --accuracy 1e-8 --format pdf
       ocp solve caseA --set B=0.5 --set u.max=2 --no-figures --json
     """
-    case = options.load_case(source, assignments, {"solver.accuracy": accuracy, "qpso.seed": seed})
+    case = options.load_case(
+        source, assignments, {"solver.accuracy": accuracy, "qpso.seed": seed, "search.effort": effort}
+    )
     require_solvable(case)
+    cores = worker_count(workers) or processors()
 
     from ocp import pipeline
     from ocp.output.solve import SolveView
@@ -42,5 +51,5 @@ def solve(
 
     start = read_start(warm_start, case) if warm_start else None
     with reporter.start(case) as (folder, progress):
-        solution = pipeline.solve(case, start=start, progress=progress)
+        solution = pipeline.solve(case, start=start, progress=progress, workers=cores)
     raise typer.Exit(reporter.present(folder, SolveView(solution), strict))

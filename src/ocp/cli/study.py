@@ -55,6 +55,7 @@ class StudyOptions:
     """Those of every command that begins a study."""
 
     accuracy: Accuracy = None
+    effort: options.Effort = None
     assignments: options.Set = None
     workers: Workers = None
     scheduler: Scheduler = None
@@ -62,7 +63,9 @@ class StudyOptions:
     reporter: Reporter
 
     def overrides(self, seed: int | None = None) -> dict[str, Any]:
-        return options.overrides(self.assignments, {"solver.accuracy": self.accuracy, "qpso.seed": seed})
+        return options.overrides(
+            self.assignments, {"solver.accuracy": self.accuracy, "qpso.seed": seed, "search.effort": self.effort}
+        )
 
     def load_case(self, source: str, seed: int | None = None) -> Case:
         return load(source, self.overrides(seed))

@@ -16,6 +16,7 @@ from ocp.collocation.transfer import node_states, transfer
 from ocp.problem import Array, Problem, Scales
 from ocp.simulation import Start
 
+_FEW_STATES = 12  # beyond this, the work for each variable grows with their number
 _DRIFT = 30.0  # how far a solution's sizes may be from those its NLP was scaled with
 _RESCALINGS = 3
 _STRIDES = 30  # enough for a movable break to cross the horizon
@@ -134,7 +135,9 @@ def _solve(
         outcome = run(transcription, problem, attempt.settings, start, trust_radius)
         effort.log.append(f"=== {mesh.scheme.name}, {len(mesh)} intervals: {outcome.status}\n{outcome.log}")
         effort.status = outcome.status
-        effort.work += (outcome.iterations + 1) * transcription.variables.size
+        effort.work += (outcome.iterations + 1) * int(
+            transcription.variables.size * max(1, problem.state_count / _FEW_STATES)
+        )
         if outcome.iterate is None:
             return None
         if not outcome.held_back:

@@ -24,6 +24,9 @@ def key_figures(solution: Solution, most: int | None = None) -> list[tuple[str, 
         ("Exposure", listed(solution.exposure, most)),
         ("Final state", listed(solution.final_state, most)),
     ]
+    if (search := solution.search) and search.starts > 1:
+        simple = "" if search.best_simple is None else f". The best simple schedule gives {number(search.best_simple)}"
+        rows.append(("Search", f"Best of {search.starts} starts; {search.reached_best} reached it{simple}"))
     if len(solution.local_optima) > 1:
         found, second = len(solution.local_optima), solution.local_optima[1]
         rows.append(("Local optima", f"{found} found; the next best is {number(second.objective)}"))

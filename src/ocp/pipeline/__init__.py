@@ -23,14 +23,15 @@ def solve(
     start: Solution | WarmStart | Decision | None = None,
     progress: Progress | None = None,
     compare: bool = True,
+    workers: int = 1,
 ) -> Solution:
     """A failed or interrupted solve is a Solution too.
 
     `start`, a related solution or any schedule, takes the swarm's place unless it leads nowhere. With dosing,
     `compare` also finds the optimum without it.
     """
-    start = start.warm_start if isinstance(start, Solution) else start
-    journal = Journal(progress or (lambda stage, done, total: None))
+    start = (start.warm_start or start.decision) if isinstance(start, Solution) else start
+    journal = Journal(progress or (lambda stage, done, total: None), workers)
     # Overflow and NaN are everyday results of a search; each stage deals with its own.
     with np.errstate(all="ignore"), journal.timing("total"):
         try:
@@ -55,14 +56,16 @@ def _in_best_variables(
     # With refinement off, the user asks for the scheme's own answer, on the states as written.
     if refines(case):
         names = list(start.logarithms) if isinstance(start, WarmStart) else logarithms.spanning_decades(problem)
-        positive = [state.name for state, initial in zip(case.states, problem.initial, strict=True) if initial > 0]
-        names = [name for name in names if name in positive]
+        names = sorted(logarithms.possible(problem).intersection(names)) if names else []
 
-    def through(problem: Problem) -> Solution:
+    def through(problem: Problem, start: WarmStart | Decision | None) -> Solution:
         if case.dosing is None:
             return solve_problem(problem, journal, start)
         return solve_dosed(problem, journal, start, compare)
 
-    if names and (solution := through(logarithms.problem_in_logarithms(case, names))).status != Status.FAILED:
+    if not names:
+        return through(problem, start)
+    if (solution := through(logarithms.problem_in_logarithms(case, names), start)).status.solved:
         return logarithms.restored(solution, case, names)
-    return through(problem)
+    # A change of variables must not be what decides that there is no answer.
+    return through(replace(problem, case=replace(case, search=replace(case.search, effort="quick"))), None)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Literal
 
 from ocp.case import InputError
 from ocp.pipeline.stages import solve_problem
@@ -11,13 +12,16 @@ from ocp.solution import Solution, WarmStart
 from ocp.solution.answer import horizon_warnings
 from ocp.verify import DEFAULT_ACCURACY
 
+_LESS: dict[str, Literal["quick", "normal"]] = {"quick": "quick", "normal": "quick", "thorough": "normal"}
 _GIVE_UP = 3  # counts of periods in a row that are infeasible, before the longest horizon has the last word
 
 
 def solve_dosed(problem: Problem, journal: Journal, start: WarmStart | Decision | None, compare: bool) -> Solution:
     counts = _counts(problem)
     solver = replace(problem.case.solver, accuracy=problem.case.solver.accuracy or DEFAULT_ACCURACY)
-    undosed = replace(problem, case=replace(problem.case, dosing=None, solver=solver), period=None)
+    # It is only a yardstick and a hint, and is searched again below should the doses beat it.
+    search = replace(problem.case.search, effort=_LESS[problem.case.search.effort])
+    undosed = replace(problem, case=replace(problem.case, dosing=None, solver=solver, search=search), period=None)
 
     free = None
     if compare or start is None:
@@ -32,23 +36,20 @@ def solve_dosed(problem: Problem, journal: Journal, start: WarmStart | Decision 
         guess = start.extremal.decision if isinstance(start, WarmStart) else start
         near = next((each.final_time for each in (*hints, guess) if each), problem.horizon[1])
         dosed = _best_count(problem, journal, start, hints, counts, near)
-    if dosed.objective is None or dosed.warm_start is None or not (free and compare):
+    if dosed.objective is None or not (free and compare):
         return dosed
 
     # Doses are one of the schedules that the free problem may choose: if they beat it, its search fell short.
     if free.objective is None or problem.sign * (free.objective - dosed.objective) > 1e-5 * abs(dosed.objective):
         free = solve_problem(undosed, journal, dosed.decision)
-    warm_start = replace(dosed.warm_start, continuous=free.warm_start)
+    warm_start = replace(dosed.warm_start, continuous=free.warm_start) if dosed.warm_start else None
     return replace(dosed, continuous_objective=free.objective, warm_start=warm_start)
 
 
 def _counts(problem: Problem) -> range | None:
     """The whole numbers of periods that a free horizon allows."""
-    if problem.period is None or not problem.free_time:
-        return None
-    shortest, longest = (time / problem.period for time in problem.horizon)
-    counts = range(max(1, math.ceil(shortest - 1e-9)), math.floor(longest + 1e-9) + 1)
-    if not counts:
+    counts = problem.period_counts()
+    if counts is not None and not counts:
         cause = f"no whole number of periods of {problem.period:g} fits the horizon. Widen the horizon, or fix it."
         raise InputError(cause, ("dosing", "every"), problem.case.name)
     return counts

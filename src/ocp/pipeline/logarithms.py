@@ -11,30 +11,41 @@ import numpy as np
 
 from ocp.case import Call, Case, Expression, Name, Number, values
 from ocp.problem import Problem
+from ocp.problem.signs import never_negative
 from ocp.simulation import survey
 from ocp.solution import Solution
 
 _DECADES = 1e3
+_OFTEN = 0.25  # of the trial schedules
 
 
 def spanning_decades(problem: Problem) -> list[str]:
-    """The states that stay positive whatever the controls do, and whose size changes a thousandfold."""
-    overview, names = survey(problem), []
+    """The states whose size changes a thousandfold, and whose logarithms would be tame."""
+    overview = survey(problem)
     x = np.array([start.state.coefficients[:, 0] for start in overview.trials])
-    spans = (x.min(axis=1) * _DECADES < x.max(axis=1)).mean(axis=0) >= 0.5
+    spans = (x.min(axis=1) * _DECADES < x.max(axis=1)).mean(axis=0) >= _OFTEN
     aim = overview.typical.aim
-    centre, times = overview.centre, overview.centre.state.breaks[::10]
+    wide = np.flatnonzero((problem.initial > 0) & (spans | ((aim > 0) & (aim * _DECADES < problem.initial))))
+    if not wide.size:
+        return []
+    centre, times, names = overview.centre, overview.centre.state.breaks[::10], []
     # Other states count at their least, but not at zero, where a simulation's rounding may have left them.
     along, u, t = centre.state(times), centre.control(times), times[:, None]
     along = np.where(problem.initial > 0, np.maximum(along, 1e-6 * problem.initial), along)
-    for i in np.flatnonzero(
-        (problem.initial > 0) & (spans | ((aim > 0) & (aim * _DECADES < problem.initial)))
-    ).tolist():
+    for i in wide.tolist():
         # Near zero, only an inflow may remain; and one that a control shuts off would leave the logarithm stiff.
-        inflow = problem.rates_with(i, 1e-30 * problem.initial[i], along, u, t) * t.max() / problem.initial[i]
-        if (inflow > -1e-20).all() and (np.ptp(inflow, axis=0) <= 1e-20 + 0.99 * inflow.max(axis=0)).all():
+        inflow = problem.rates_with(i, 1e-60 * problem.initial[i], along, u, t) * t.max() / problem.initial[i]
+        steady = (inflow > -1e-45).all() and (np.ptp(inflow, axis=0) <= 1e-45 + 0.99 * inflow.max(axis=0)).all()
+        if steady:
             names.append(problem.case.states[i].name)
     return names
+
+
+def possible(problem: Problem) -> set[str]:
+    """The states that have a logarithm under any schedule."""
+    return never_negative(problem) & {
+        s.name for s, start in zip(problem.case.states, problem.initial, strict=True) if start > 0
+    }
 
 
 def problem_in_logarithms(case: Case, names: Collection[str]) -> Problem:
@@ -63,7 +74,7 @@ def case_in_logarithms(case: Case, names: Collection[str]) -> Case:
 
 def restored(solution: Solution, case: Case, names: Collection[str]) -> Solution:
     """`solution` in the states of `case`. The costate of x is that of its logarithm over x."""
-    if solution.warm_start is None:
+    if not solution.status.solved:
         return solution
     pairs = zip(case.states, values(case).initial, strict=True)
     origins = {_name(state.name): (state.name, start) for state, start in pairs if state.name in names}
@@ -82,7 +93,7 @@ def restored(solution: Solution, case: Case, names: Collection[str]) -> Solution
     )
     replay = solution.replay and replace(solution.replay, final_state=states(solution.replay.final_state))
     final_state = states(solution.final_state)
-    warm_start = replace(solution.warm_start, logarithms=tuple(names))
+    warm_start = replace(solution.warm_start, logarithms=tuple(names)) if solution.warm_start else None
     return replace(
         solution,
         trajectory=trajectory,

@@ -1,23 +1,28 @@
-"""One problem through every stage."""
+"""One problem through every stage: search, collocation, refinement and checks, against the incumbent."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ocp.case import Case
+from ocp.collocation import Attempt
 from ocp.problem import Decision, Problem
 from ocp.refinement import Refined, refine
-from ocp.search import (
-    Failure,
-    Found,
-    Journal,
-    from_decision,
-    from_neighbour,
-    from_scratch,
-    hopeless_from_the_start,
-)
-from ocp.solution import Solution, Status, WarmStart
-from ocp.solution.answer import answer
+from ocp.search import Candidate, Failure, Found, Journal, Search, hopeless_from_the_start, routes
+from ocp.search.candidates import by_shooting
+from ocp.search.diagnosis import diagnose
+from ocp.search.first_stage import too_large
+from ocp.search.starts import Guess
+from ocp.search.unbounded import without_optimum
+from ocp.simulation import Replay, survey
+from ocp.solution import SearchRecord, Solution, Status, WarmStart
+from ocp.solution.answer import answer, fault, holds
+from ocp.solution.unproven import unproven
 from ocp.verify import DEFAULT_ACCURACY, verify
+
+Start = WarmStart | Decision | None
+
+_MOST_REFINED = 3  # extremals from a search
+_REFINEMENT_WORK = 2_000_000  # for them all: iterations times variables, which stops every machine at the same answer
 
 
 def refines(case: Case) -> bool:
@@ -25,33 +30,135 @@ def refines(case: Case) -> bool:
     return case.solver.accuracy is not None or case.dosing is not None
 
 
-def solve_problem(
-    problem: Problem, journal: Journal, start: WarmStart | Decision | None, hints: Sequence[Decision] | None = ()
-) -> Solution:
-    """`hints` are polished beside the swarm's schedules, if it comes to a search. None forbids one."""
-    case = problem.case
+def solve_problem(problem: Problem, journal: Journal, start: Start, hints: Sequence[Decision] | None = ()) -> Solution:
+    """`hints` are polished beside the other starts, if it comes to a search. None forbids one."""
+    if failure := hopeless_from_the_start(problem):
+        return _unsolved(problem, failure)
+    try:
+        return _Solve(problem, journal, start, hints).run()
+    except _NoOptimumError as reason:
+        return _unsolved(problem, Failure(False, str(reason)))
 
-    found = hopeless_from_the_start(problem) or _from_start(problem, journal, start)
-    if found is None:
-        found = Failure(False, "The start led nowhere.") if hints is None else from_scratch(problem, journal, hints)
-    if isinstance(found, Failure):
-        return Solution(
-            case, Status.INFEASIBLE if found.infeasible else Status.FAILED, found.message, found.solver_status
-        )
 
-    accuracy = case.solver.accuracy or DEFAULT_ACCURACY
-    with journal.timing("checks"):
-        refined = Refined(verify(problem, found.extremal, found.attempt.typical, accuracy), "")
+class _NoOptimumError(Exception):
+    """Any schedule could be beaten, so none may stand as the answer."""
 
-    if refines(case):
+
+class _Solve:
+    def __init__(self, problem: Problem, journal: Journal, start: Start, hints: Sequence[Decision] | None) -> None:
+        if isinstance(start, WarmStart) and not routes.related(problem, start.case):
+            same = [c.name for c in start.case.controls] == [c.name for c in problem.case.controls]
+            start = start.extremal.decision if same else None
+        typical = start.extremal.scales if isinstance(start, WarmStart) else survey(problem).typical
+        self._problem, self._journal, self._start, self._hints = problem, journal, start, hints
+        self._search = Search(Attempt(problem, typical, problem.case.solver, journal.effort), journal, start is None)
+        self._accuracy = problem.case.solver.accuracy or DEFAULT_ACCURACY
+        self._work_left = _REFINEMENT_WORK
+        self._failure = Failure(False, "The start led nowhere.")
+        self._best: tuple[Solution, Refined] | None = None  # of those that are true
+        self._simple: float | None = None  # the cost of the best simple schedule
+        self._direct = 0  # starts that went straight to the mesh
+        self._trouble = "collocation did not converge from it"
+
+    def run(self) -> Solution:
+        case, search = self._problem.case, self._search
+        self._simple = search.best_simple() if refines(case) and self._hints is not None else None
+        for found in self._extremals():
+            refined = self._refined(found)
+            solution = answer(refined, found.rivals, self._accuracy, refines(case))
+            solution = replace(
+                solution, warnings=(*found.warnings, *solution.warnings), search=self._record(found.hits)
+            )
+            if not refines(case):
+                return solution
+            if not holds(solution):
+                self._trouble = f"the best that collocation found does not hold, as {fault(refined.verdict)}"
+                self._failure = Failure(
+                    False, f"No schedule could be confirmed: {self._trouble}.", solution.solver_status
+                )
+                continue
+            if self._best is None or refined.verdict.beats(self._best[1].verdict):
+                self._best = solution, refined
+            if not self._beaten():
+                return self._best[0]
+
+        if self._best and not self._beaten():
+            return self._best[0]
+        if refines(case) and (played := self._beaten() or search.incumbent.best()):
+            reason = "it beats every optimum that collocation found" if self._best else self._trouble
+            return replace(unproven(played, reason), search=self._record(self._search.hits_at(played.cost)))
+        return _unsolved(self._problem, self._failure)
+
+    def _extremals(self) -> Iterator[Found]:
+        """The most promising first. Each is asked for only if those before gave no answer that stands."""
+        problem, journal, search, start = self._problem, self._journal, self._search, self._start
+        attempt, found = search.attempt, None
+        if isinstance(start, WarmStart):
+            found = routes.from_neighbour(attempt, journal, start.case, start.extremal)
+        elif start is not None:
+            found = routes.from_decision(attempt, journal, start)
+        self._direct = int(start is not None)
+        yield from filter(None, [found])
+        if self._hints is None:
+            return
+
+        attempt = search.attempt = replace(attempt, typical=survey(problem).typical)
+        if reason := without_optimum(problem, attempt.typical):
+            raise _NoOptimumError(reason)
+        if problem.case.single_start:
+            self._direct += 1
+            yield from filter(None, [routes.from_one_swarm(attempt, journal)])
+
+        optima = search.explore(self._hints)
+        if not optima:
+            with journal.timing("collocation"):
+                rescued = diagnose(attempt, [guess.start(problem, attempt.typical) for guess in search.guesses[:8]])
+            if isinstance(rescued, Failure):
+                self._failure = rescued
+            else:
+                optima = search.add(rescued)
+        if too_large(problem):
+            self._trouble = f"with {problem.state_count:,} states, collocation would take too long"
+            return
+
+        tried: list[Candidate] = []
+        for _ in range(_MOST_REFINED):
+            if tried or not optima:
+                # Shooting starts from what is known to be true, and so cannot be misled by a mesh.
+                played = self._beaten() or (None if self._best else search.incumbent.best())
+                lead = played.decision if played else tried[0].decision if tried else None
+                search.polish(by_shooting, [Guess(lead, near=True)] if lead and len(tried) < 2 else [])
+            waiting = [each for each in search.optima if not any(each.decision is other.decision for other in tried)]
+            if not waiting or self._work_left <= 0:
+                return
+            tried.append(waiting[0])
+            yield from filter(None, [routes.from_optima(attempt, journal, waiting[: 1 if tried[1:] else None])])
+
+    def _refined(self, found: Found) -> Refined:
+        attempt, journal = self._search.attempt, self._journal
+        with journal.timing("checks"):
+            verdict = verify(self._problem, found.extremal, attempt.typical, self._accuracy)
+        if not refines(self._problem.case):
+            return Refined(verdict, "")
+        before = journal.effort.work
         with journal.timing("refinement"):
-            refined = refine(found.attempt, refined.verdict, accuracy, journal.progress)
+            limited = replace(attempt, budget=before + self._work_left * 3 // 4)
+            refined = refine(limited, verdict, self._accuracy, journal.progress)
+        self._work_left -= journal.effort.work - before
+        return refined
 
-    solution = answer(refined, found.rivals, accuracy)
-    return replace(solution, warnings=(*found.warnings, *solution.warnings))
+    def _beaten(self) -> Replay | None:
+        """What is confirmed to be plainly better than the best answer so far."""
+        if self._best is None:
+            return None
+        verdict = self._best[1].verdict
+        return self._search.incumbent.best(verdict.replay.cost, verdict.evidence.scales.cost, 2 * verdict.price)
+
+    def _record(self, hits: int) -> SearchRecord:
+        search, simple = self._search, None if self._simple is None else self._problem.sign * self._simple
+        return SearchRecord(len(search.guesses) + self._direct, max(search.converged, hits), hits, simple)
 
 
-def _from_start(problem: Problem, journal: Journal, start: WarmStart | Decision | None) -> Found | None:
-    if isinstance(start, Decision):
-        return from_decision(problem, journal, start)
-    return from_neighbour(problem, journal, start.case, start.extremal) if start else None
+def _unsolved(problem: Problem, failure: Failure) -> Solution:
+    status = Status.INFEASIBLE if failure.infeasible else Status.FAILED
+    return Solution(problem.case, status, failure.message, failure.solver_status)

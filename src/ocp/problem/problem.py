@@ -1,5 +1,6 @@
 """A case's functions together with its numbers."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ocp.case import Calendar, Case, Values, values
+from ocp.problem.domains import angles, confined
 from ocp.problem.functions import Functions, Structure
 from ocp.runtime.batch import Array
 
@@ -36,15 +38,16 @@ class Problem:
         """The problem of `case`, with its own numbers unless others are given."""
         numbers = numbers or values(case)
         functions = Functions.shared(Structure.of(case))
+        parameters = np.array(numbers.parameters)
         relations = np.array([constraint.relation for constraint in case.constraints], dtype=str)
         return cls(
             case,
             functions,
-            np.array(numbers.parameters),
+            parameters,
             np.zeros(functions.kinks.numel()),
             np.array(numbers.initial),
             np.array([numbers.state_min, numbers.state_max]),
-            np.array([numbers.control_min, numbers.control_max]),
+            confined(functions.structure, parameters, np.array([numbers.control_min, numbers.control_max])),
             np.array([np.where(relations == "<=", -np.inf, 0), np.where(relations == ">=", np.inf, 0)]),
             numbers.horizon,
             np.array(numbers.times),
@@ -91,12 +94,29 @@ class Problem:
         period = self.period or final_time / (self.case.dosing.blocks or 1)
         return period * np.arange(1, np.ceil(final_time / period - 1e-9))
 
+    def period_counts(self) -> range | None:
+        """The whole numbers of dosing periods that a free horizon allows."""
+        if self.period is None or not self.free_time:
+            return None
+        shortest, longest = (time / self.period for time in self.horizon)
+        return range(max(1, math.ceil(shortest - 1e-9)), math.floor(longest + 1e-9) + 1)
+
+    @cached_property
+    def angles(self) -> Array:
+        """The controls that are angles with room for a whole turn."""
+        return angles(self.functions.structure) & (np.diff(self.control_bounds, axis=0)[0] >= 2 * np.pi * (1 - 1e-9))
+
     def search_box(self) -> Array:
-        """The control bounds, with a finite stand-in for each infinite one."""
+        """The control bounds, with a finite stand-in for each infinite one, and one turn for an angle."""
         lower, upper = self.control_bounds
         anchor = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0))
         reach = np.maximum(1, 2 * np.abs(anchor))
-        return np.where(np.isfinite(self.control_bounds), self.control_bounds, [anchor - reach, anchor + reach])
+        box = np.where(np.isfinite(self.control_bounds), self.control_bounds, [anchor - reach, anchor + reach])
+        if self.angles.any():
+            box[:, self.angles] = (np.clip(0, lower + np.pi, upper - np.pi) + np.array([[-np.pi], [np.pi]]))[
+                :, self.angles
+            ]
+        return np.clip(box, lower, upper)
 
     def rates_with(self, i: int, value: Array | float, x: Array, u: Array, t: Array) -> Array:
         """The rate of state i were it `value`: under the controls `u`, and with each at either bound."""

@@ -20,8 +20,6 @@ _NEW_JUNCTIONS = 2
 _ITERATIONS = 300
 _LOOSE = 1e-4
 _MOST_INTERVALS = 1000
-# Iterations times variables, about half a minute. Unlike a clock, it stops every machine at the same answer.
-_MOST_WORK = 4_000_000
 _MOST_SECONDS = 120  # of processor time, for programs on which that measure fails
 
 
@@ -35,7 +33,7 @@ class Refined:
 def refine(attempt: Attempt, verdict: Verdict, accuracy: float, progress: Progress) -> Refined:
     # The cost's error from the barrier is about the solver's tolerance, so that must be well inside the accuracy.
     attempt = attempt.using(tolerance=max(min(attempt.settings.tolerance, accuracy / 100), 1e-12), nlp="ipopt")
-    refined = _rounds(replace(attempt, budget=attempt.effort.work + _MOST_WORK), verdict, accuracy, progress)
+    refined = _rounds(attempt, verdict, accuracy, progress)
     return replace(refined, undetermined=find_indifference(refined.verdict, accuracy).undetermined)
 
 

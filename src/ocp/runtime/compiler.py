@@ -19,13 +19,13 @@ class Kernel:
 
     def __init__(self, function: ca.Function, length: int | None = None) -> None:
         """A function that loops over another gives the `length` of that one, and counts its passes as calls."""
-        self._function, self._length = function, length or function.n_instructions()
-        self._debt = _START_UP + _PER_INSTRUCTION * self._length
-        self._settled = self._length > _LONGEST
+        self._function, self.length = function, length or function.n_instructions()
+        self._debt = _START_UP + _PER_INSTRUCTION * self.length
+        self._settled = self.length > _LONGEST
 
     def for_calls(self, calls: int) -> ca.Function:
         """The function, in the form that suits so many further calls. Both forms give the same digits."""
-        self._debt -= calls * self._length
+        self._debt -= calls * self.length
         if self._debt < 0 and not self._settled:
             self._function, self._settled = _compiled(self._function), True
         return self._function

@@ -1,17 +1,9 @@
-"""Finding the basin: polish several starts, keep the distinct optima, and explain it when there is none."""
+"""Finding the basin: try simple schedules, polish many starts, keep the distinct optima, and explain it if none is."""
 
 from ocp.search.candidates import Candidate
 from ocp.search.diagnosis import Failure, hopeless_from_the_start
+from ocp.search.explore import Search
 from ocp.search.journal import Journal
-from ocp.search.routes import Found, from_decision, from_neighbour, from_scratch
+from ocp.search.routes import Found
 
-__all__ = [
-    "Candidate",
-    "Failure",
-    "Found",
-    "Journal",
-    "from_decision",
-    "from_neighbour",
-    "from_scratch",
-    "hopeless_from_the_start",
-]
+__all__ = ["Candidate", "Failure", "Found", "Journal", "Search", "hopeless_from_the_start"]

@@ -1,63 +1,100 @@
-"""Local optima, ranked by what their schedules cost in the differential equations."""
+"""Local optima by either method, ranked by what their decisions cost in the differential equations."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ocp.collocation import Attempt, Extremal, Mesh, collocate, radau
-from ocp.simulation import Start, replay
+from ocp.problem import Decision, Scales
+from ocp.search.incumbent import Feasible
+from ocp.shooting import shoot
+from ocp.simulation import Start, replay, scales_under
+from ocp.simulation.replay import restarts_along, too_unstable
 
 # Starts are polished on a coarse Radau mesh: it costs no more than trapezoids, and stiffness cannot upset it.
 COARSE = radau(3)
 COARSE_INTERVALS = 24
 COARSE_ROUNDING = 1e-2
-_COARSE_ITERATIONS = 200
+_COARSE_ITERATIONS = 150
 _COARSE_TOLERANCE = 1e-6
-_RANKING = 3e-6  # the accuracy of the replay that ranks an optimum
+_RANKING = 3e-5  # the accuracy of the replay that ranks an optimum
 _SMALL_MISS = 0.25
+_FAITHFUL = 0.05  # how far a coarse mesh's states and cost may be from their replay, relative to their sizes
+_TRIALS = 200  # of one shot
+_STEP_WORK = 0.8  # of one state through one step and back, in the units of `Effort.work`
 
 
 @dataclass(frozen=True)
 class Candidate:
-    extremal: Extremal
+    decision: Decision
+    scales: Scales
+    cost: float  # as its method has it
     merit: float  # the replayed cost, plus what it would cost to mend the replay's misses
+    feasible: Feasible | None
+    extremal: Extremal | None = None  # from collocation
+    faithful: bool = True  # whether the replay bears its method out
+    hits: int = 1  # the starts that led to it
 
     @classmethod
     def of(cls, attempt: Attempt, extremal: Extremal) -> "Candidate":
-        problem, scales = attempt.problem, extremal.scales
-        played = replay(problem, extremal.decision, scales, _RANKING, confirm=False)
-        # Multipliers price a miss to first order, which holds only while the miss is small.
-        worst = played.worst.miss if played.worst else 0
-        prices = extremal.multipliers * played.residuals
-        merit = played.cost + (
-            prices.sum() if worst < _SMALL_MISS else np.abs(prices).sum() + scales.cost * np.log1p(worst)
-        )
-        return cls(extremal, float(merit) if np.isfinite(merit) else np.inf)
+        problem, scales, decision, state = attempt.problem, extremal.scales, extremal.decision, extremal.state
+
+        def judged(restarts: bool) -> Candidate:
+            pieces = restarts_along(state) if restarts else None
+            played = replay(problem, decision, scales, _RANKING, confirm=False, restarts=pieces)
+            # Multipliers price a miss to first order, which holds only while the miss is small.
+            worst, prices = played.misses.max(initial=0), extremal.multipliers * played.residuals
+            penalty = prices.sum() if worst < _SMALL_MISS else np.abs(prices).sum() + scales.cost * np.log1p(worst)
+            merit = float(np.nan_to_num(played.cost + penalty, nan=np.inf, posinf=np.inf))
+            apart = np.abs(played.states(state.breaks[1:]) - state.coefficients[:, -1]) / scales.state
+            faithful = max(apart.mean(axis=0).max(), abs(played.cost - extremal.cost) / scales.cost) < _FAITHFUL
+            return cls(decision, scales, extremal.cost, merit, Feasible.of(played), extremal, bool(faithful))
+
+        whole = judged(False)
+        if whole.faithful or not too_unstable(problem, decision, scales):
+            return whole
+        return pieces if (pieces := judged(True)).faithful else whole
 
     def resembles(self, other: "Candidate") -> bool:
         """Whether they are one optimum, give or take what a coarse mesh does to it."""
-        mine, theirs, scales = self.extremal, other.extremal, self.extremal.scales
-        gap = min(abs(mine.cost - theirs.cost), abs(self.merit - other.merit)) / scales.cost
+        mine, theirs = self.decision.rates, other.decision.rates
+        gap = min(abs(self.cost - other.cost), abs(self.merit - other.merit)) / self.scales.cost
         shares = (np.arange(200) + 0.5) / 200
-        apart = np.abs(mine.control(shares * mine.final_time) - theirs.control(shares * theirs.final_time))
-        alike = (apart.mean(axis=0) / np.maximum(scales.control, theirs.scales.control)).max() < 0.05
+        apart = np.abs(mine(shares * mine.final_time) - theirs(shares * theirs.final_time))
+        alike = (apart.mean(axis=0) / np.maximum(self.scales.control, other.scales.control)).max() < 0.05
         return bool(gap < 1e-5 or (gap < 2e-3 and alike))
 
 
-def polish(attempt: Attempt, start: Start, intervals: int = COARSE_INTERVALS) -> Candidate | None:
+def by_collocation(attempt: Attempt, start: Start, intervals: int = COARSE_INTERVALS) -> Candidate | None:
     mesh = Mesh.uniform(attempt.problem, COARSE, start.control.final_time, intervals, 1)
-    limited = attempt.using(nlp="ipopt", tolerance=max(attempt.settings.tolerance, _COARSE_TOLERANCE)).within(
-        _COARSE_ITERATIONS
-    )
-    extremal = collocate(limited, mesh, start, COARSE_ROUNDING)
+    limited = attempt.using(nlp="ipopt", tolerance=max(attempt.settings.tolerance, _COARSE_TOLERANCE))
+    extremal = collocate(limited.within(_COARSE_ITERATIONS), mesh, start, COARSE_ROUNDING)
     return Candidate.of(attempt, extremal) if extremal else None
 
 
+def by_shooting(attempt: Attempt, start: Start) -> Candidate | None:
+    problem = attempt.problem
+    trials = min(_TRIALS, attempt.settings.max_iterations)
+    if (shot := shoot(problem, start.decision, attempt.scales(start), trials)) is None:
+        return None
+    attempt.effort.work += int(_STEP_WORK * shot.steps * (problem.state_count + 1))
+    scales = scales_under(problem, shot.decision, attempt.typical)
+    played = replay(problem, shot.decision, scales, _RANKING / 10, confirm=False)
+    miss = played.misses.max(initial=0)
+    attempt.effort.log.append(f"=== shooting: cost {played.cost:.8g}, constraints missed by {miss:.2g}\n")
+    if not miss < _FAITHFUL / 5:
+        return None
+    return Candidate(shot.decision, scales, played.cost, played.cost + shot.price, Feasible.of(played))
+
+
 def distinct(candidates: Iterable[Candidate]) -> list[Candidate]:
-    """Best first, each optimum once."""
+    """Best first, each optimum once and with all its hits."""
     kept: list[Candidate] = []
-    for candidate in sorted(candidates, key=lambda candidate: (candidate.merit, candidate.extremal.cost)):
-        if not any(candidate.resembles(other) for other in kept):
+    for candidate in sorted(candidates, key=lambda candidate: (candidate.merit, candidate.cost)):
+        same = next((k for k, other in enumerate(kept) if candidate.resembles(other)), None)
+        if same is None:
             kept.append(candidate)
+        else:
+            kept[same] = replace(kept[same], hits=kept[same].hits + candidate.hits)
     return kept

@@ -10,7 +10,7 @@ from ocp.case import Constraint, Name, Number, values
 from ocp.collocation import Attempt, Mesh, nearest_feasible
 from ocp.problem import Problem
 from ocp.problem.problem import excess
-from ocp.search.candidates import COARSE, COARSE_INTERVALS, COARSE_ROUNDING, Candidate, polish
+from ocp.search.candidates import COARSE, COARSE_INTERVALS, COARSE_ROUNDING, Candidate, by_collocation
 from ocp.simulation import Margin, Replay, Start, inputs_of, replay, survey
 from ocp.simulation.trajectory import Instants
 from ocp.simulation.undefined import flowing, undefined_term
@@ -19,7 +19,6 @@ _FINER = 4 * COARSE_INTERVALS
 _STARTS = 4
 _ACCURACY = 1e-6
 _MET = 1e-3  # a relative miss that a finer mesh may well remove
-_MEND = "Bound the states away from where it is undefined, or guard the term, as in sqrt(max(x, 0) + 1e-9)."
 
 
 @dataclass(frozen=True)
@@ -55,12 +54,12 @@ def diagnose(attempt: Attempt, starts: Sequence[Start]) -> Candidate | Failure:
     nearest = _nearest(attempt, starts) or _nearest(_without_state_bounds(attempt), starts)
     if nearest is not None:
         start, margin = nearest
-        if candidate := polish(attempt, start, _FINER):
+        if candidate := by_collocation(attempt, start, _FINER):
             return candidate
         if margin and _MET < margin.miss < np.inf:
             return Failure(True, _nearest_miss(problem, margin), status)
     for start in starts[:_STARTS]:
-        if candidate := polish(attempt, start, _FINER):
+        if candidate := by_collocation(attempt, start, _FINER):
             return candidate
 
     if nearest is not None and (margin := nearest[1]) and 1e-6 < margin.miss < np.inf and "Infeasible" in status:
@@ -70,10 +69,20 @@ def diagnose(attempt: Attempt, starts: Sequence[Start]) -> Candidate | Failure:
     replays = [replay(problem, start.decision, attempt.typical, _ACCURACY, confirm=False) for start in starts]
     for played in replays[:_STARTS]:
         if not played.sound and (found := played.undefined):
-            return Failure(False, f"{found}\n{_MEND}", status)
+            return Failure(False, f"{found}\n{_mend(problem, found)}", status)
     if not any(played.sound for played in replays):
         return Failure(False, _runaway(max(replays, key=lambda played: played.reached)), status)
     return Failure(False, _solver_trouble(problem, status), status)
+
+
+def _mend(problem: Problem, found: str) -> str:
+    """`found` names a term without a value, and ends with the values in it."""
+    case, values = problem.case, f" {found.rpartition('where')[2]}"
+    if not any(f" {state.name} = " in values for state in case.states):
+        for control in case.controls:
+            if f" {control.name} = " in values:
+                return f"Give the control {control.name} a `min` and a `max` between which that term has a value."
+    return "Bound the states away from where it is undefined, or guard the term, as in sqrt(max(x, 0) + 1e-9)."
 
 
 def _nearest(attempt: Attempt, starts: Sequence[Start]) -> tuple[Start, Margin | None] | None:

@@ -1,82 +1,161 @@
-"""The search over starts: little where all agree, more where they differ. It proves no optimum global."""
+"""The search over starts, in rounds, until optima recur so often that few can be left. It proves none global."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from ocp.collocation import Attempt
-from ocp.problem import Decision, Schedule
-from ocp.search.candidates import Candidate, distinct, polish
+from ocp.problem import Decision
+from ocp.search.candidates import Candidate, by_collocation, by_shooting, distinct
+from ocp.search.incumbent import Incumbent
 from ocp.search.journal import Journal
-from ocp.simulation import Start, resting, start_from
-from ocp.swarm import run_swarm
+from ocp.search.simple import Simple, try_simple
+from ocp.search.starts import Guess, drawn, hop, middling
+from ocp.simulation import Rollout, Start
+from ocp.swarm import run_on_switches
 
-_MOST_ROUNDS = 12
-_PATIENCE = 4  # rounds without a better optimum, at most
-_HOPS = 6
-_MOST_WORK = 3_000_000  # iterations times variables, about a quarter of a minute
+Method = Callable[[Attempt, Start], Candidate | None]
+
+
+@dataclass(frozen=True)
+class _Limits:
+    starts: int  # in a round
+    unseen: float  # the chance that another start would find a new optimum, at which the search ends
+    patience: int  # rounds without a better optimum, if that chance stays higher
+    work: int
+
+
+_EFFORTS = {
+    "quick": _Limits(4, 0.25, 1, 250_000),
+    "normal": _Limits(8, 0.13, 4, 1_200_000),
+    "thorough": _Limits(16, 0.03, 12, 10_000_000),
+}
+_RECURRING = 4  # hits on the best optimum that halve the patience
+_LARGE = 40  # states: beyond this a shot costs less than a coarse mesh, whose factors grow with their cube
+_LATER_HASTE = 3  # later swarms need only show other basins
+_BEHIND = 0.01  # of the cost's size: a coarse mesh may lose this much to a simple schedule and still be of use
 
 
 class Search:
-    def __init__(self, attempt: Attempt, journal: Journal) -> None:
-        self._attempt, self._journal = attempt, journal
-        self._rng = np.random.default_rng(attempt.problem.case.qpso.seed)
-        self.starts: list[Start] = []  # all that were tried
+    def __init__(self, attempt: Attempt, journal: Journal, expected: bool) -> None:
+        """If it is `expected` to be carried out, and not only held in reserve, its rollouts are compiled at once."""
+        problem, settings = attempt.problem, attempt.problem.case.qpso
+        self.attempt, self._journal, self._limits = attempt, journal, _EFFORTS[problem.case.search.effort]
+        self._calls = settings.particles * settings.iterations * (settings.enabled and expected)
+        self._rng = np.random.default_rng(settings.seed)
+        self.incumbent = Incumbent(problem)
+        self.guesses: list[Guess] = []  # all that were tried
+        self.converged = 0
         self.optima: list[Candidate] = []
 
-    def swarm(self) -> list[Start]:
-        """One run of the swarm: its best schedule, simulated, then its rivals."""
-        problem, typical = self._attempt.problem, self._attempt.typical
-        with self._journal.timing("swarm"):
-            run = run_swarm(problem, typical, self._rng, self._journal.progress)
-            self._journal.swarms.append(run)
-            return [start_from(problem, decision, typical) for decision in (run.best, *run.rivals)]
+    @cached_property
+    def simple(self) -> Simple:
+        with self._journal.timing("simple"):
+            found = try_simple(self._rollout)
+        self.incumbent.offer(found.feasible)
+        return found
 
-    def explore(self, starts: Sequence[Start]) -> list[Candidate]:
-        """The distinct optima, best first. Unless `starts` all lead to one, more are drawn."""
-        budget = self._attempt.effort.work + _MOST_WORK
-        converged = self._polish(starts)
-        if converged < min(2, len(starts)):
-            self._polish([resting(self._attempt.problem, start.control) for start in starts[::3]])
-        # Agreement is weak evidence if some start failed, or if kinks give the cost flat stretches to stall on.
-        agreed = (
-            len(self.optima) == 1 and converged == len(starts) and self._attempt.problem.functions.kinks.numel() == 0
-        )
-        if agreed or not self._attempt.problem.case.qpso.enabled:
-            return self.optima
+    @cached_property
+    def _rollout(self) -> Rollout:
+        return Rollout(self.attempt.problem, self.attempt.typical, self._calls)
+
+    def best_simple(self) -> float | None:
+        """The lowest cost of a simple schedule that meets the constraints."""
+        return min((each.cost for each in self.simple.feasible), default=None)
+
+    def hits_at(self, cost: float) -> int:
+        return sum(each.hits for each in self.optima if each.merit <= cost + _BEHIND / 10 * each.scales.cost)
+
+    def explore(self, hints: Sequence[Decision] = ()) -> list[Candidate]:
+        """The distinct optima, best first."""
+        problem, limits, effort = self.attempt.problem, self._limits, self.attempt.effort
+        budget, large = effort.work + limits.work, problem.state_count > _LARGE
+        first = self._first_round(hints)
+        if large:
+            self.polish(by_shooting, first[:2])
+        else:
+            # One start alone builds what all need, and shows the sizes of a solution.
+            self.polish(by_collocation, first[:1])
+            self.polish(by_collocation, first[1:])
+        method: Method = by_shooting if large else by_collocation
+        if not large and self._coarse_mesh_fails():
+            before = self.optima[:1]
+            self.polish(by_shooting, [guess for guess in first if not guess.straight][: limits.starts // 2])
+            if self.optima and self.optima[0].extremal is None and not (before and before[0].faithful):
+                method = by_shooting
+
         idle = 0
-        for _ in range(_MOST_ROUNDS):
+        while problem.case.qpso.enabled and effort.work < budget and not self._enough(idle):
             leader = self.optima[:1]
-            self._polish([*self.swarm(), *(self._hop(leader[0]) for _ in range(_HOPS if leader else 0))])
+            guesses = self._later_round()
+            self.polish(method, guesses if method is by_collocation else guesses[:: 4 if large else 2])
             improved = self.optima and not (leader and self.optima[0].resembles(leader[0]))
             idle = 0 if improved else idle + 1
-            if idle >= np.clip(len(self.optima), 1, _PATIENCE) or self._attempt.effort.work > budget:
-                break
         return self.optima
 
-    def _polish(self, starts: Sequence[Start]) -> int:
-        converged = 0
-        for start in starts:
-            self._journal.progress("polishing", len(self.starts), None)
-            self.starts.append(start)
-            known = self.optima[0].extremal.scales if self.optima else None
-            with self._journal.timing("collocation"):
-                if candidate := polish(replace(self._attempt, known=known), start):
-                    self.optima, converged = distinct([*self.optima, candidate]), converged + 1
-        return converged
+    def polish(self, method: Method, guesses: Sequence[Guess]) -> None:
+        known = self.optima[0].scales if self.optima and self.optima[0].faithful else None
+        self._journal.progress("polishing", len(self.guesses), None)
+        with self._journal.timing("collocation" if method is by_collocation else "shooting"):
+            tasks = [partial(_polish, method, guess) for guess in guesses]
+            results = self._journal.share(replace(self.attempt, known=known), tasks)
+        self.guesses += guesses
+        for guess, candidate in zip(guesses, results, strict=True):
+            if candidate:
+                returned = guess.near and any(candidate.resembles(other) for other in self.optima)
+                self.add(replace(candidate, hits=0) if returned else candidate)
 
-    def _hop(self, leader: Candidate) -> Start:
-        """The best schedule so far with one stretch of it replaced, to reach the optima next to it."""
-        control, rng = leader.extremal.control, self._rng
-        count = len(control.coefficients)
-        length = int(rng.integers(1, max(2, count // 4) + 1))
-        first = int(rng.integers(1 - length, count))
-        lower, upper = self._attempt.problem.search_box()
-        coefficients = control.coefficients.copy()
-        coefficients[max(first, 0) : first + length] = lower + (upper - lower) * np.clip(
-            rng.uniform(-0.3, 1.3, len(lower)), 0, 1
-        )
-        return start_from(
-            self._attempt.problem, Decision(Schedule(control.breaks, coefficients)), self._attempt.typical
-        )
+    def add(self, candidate: Candidate) -> list[Candidate]:
+        self.converged += 1
+        self.incumbent.offer([candidate.feasible])
+        self.optima = distinct([*self.optima, candidate])
+        return self.optima
+
+    def _enough(self, idle: int) -> bool:
+        """Good (1953): the share of starts whose optimum no other found estimates the chance of yet another."""
+        if not self.optima:
+            return idle >= 1
+        hits = np.array([optimum.hits for optimum in self.optima])
+        unseen = ((hits == 1).sum() + 1) / (hits.sum() + 2)
+        patience = self._limits.patience // (2 if hits[0] >= _RECURRING else 1)
+        return bool((unseen <= self._limits.unseen and hits[0] > 1) or idle >= patience)
+
+    def _coarse_mesh_fails(self) -> bool:
+        faithful = [optimum for optimum in self.optima if optimum.faithful]
+        if 2 * sum(optimum.hits for optimum in faithful) < max(self.converged, 2) or not self.optima[0].faithful:
+            return True
+        return self.incumbent.cost < faithful[0].merit - _BEHIND * faithful[0].scales.cost
+
+    def _first_round(self, hints: Sequence[Decision]) -> list[Guess]:
+        problem, leaders = self.attempt.problem, self.simple.leaders
+        found = self._swarm(leaders, 1)
+        best, shortest, longest = (found or leaders)[0], *problem.horizon
+        guesses = [
+            *map(Guess, (*hints, *found[:1], leaders[0])),
+            Guess(middling(problem, best.final_time), straight=True),
+            Guess(middling(problem, (shortest + longest) / 2)),
+            *map(Guess, (*found[1:], *leaders[1:2])),
+        ]
+        count = self._limits.starts + len(hints)
+        more = drawn(problem, count - len(guesses), self._rng) if found else map(Guess, leaders[2:])
+        return [*guesses, *more][:count]
+
+    def _later_round(self) -> list[Guess]:
+        problem, count = self.attempt.problem, self._limits.starts
+        guesses = [Guess(decision) for decision in self._swarm([], _LATER_HASTE)[: count * 3 // 8]]
+        guesses += [hop(problem, best.decision, self._rng) for best in self.optima[:1] for _ in range(count // 4)]
+        return guesses + drawn(problem, count - len(guesses), self._rng)
+
+    def _swarm(self, seeds: Sequence[Decision], haste: int) -> list[Decision]:
+        if not self.attempt.problem.case.qpso.enabled:
+            return []
+        with self._journal.timing("swarm"):
+            run = run_on_switches(self._rollout, seeds, haste, self._rng, self._journal.progress)
+        self._journal.swarms.append(run)
+        return [run.best, *run.rivals]
+
+
+def _polish(method: Method, guess: Guess, attempt: Attempt) -> Candidate | None:
+    return method(attempt, guess.start(attempt.problem, attempt.typical))

@@ -1,18 +1,24 @@
 """The record that a solve leaves, whether or not it ends in an answer."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeVar
 
-from ocp.collocation import Effort
+from ocp.collocation import Attempt, Effort
 from ocp.problem import Progress
+from ocp.runtime.parallel import in_parallel
 from ocp.swarm import SwarmRun
+
+Result = TypeVar("Result")
 
 
 @dataclass
 class Journal:
     progress: Progress
+    workers: int = 1  # the cores that it may use
     effort: Effort = field(default_factory=Effort)
     swarms: list[SwarmRun] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)  # seconds by stage
@@ -24,3 +30,16 @@ class Journal:
             yield
         finally:
             self.timings[stage] = self.timings.get(stage, 0.0) + time.perf_counter() - began
+
+    def share(self, attempt: Attempt, tasks: Sequence[Callable[[Attempt], Result]]) -> list[Result]:
+        """Each task's result, on whichever core. Their logs and their work are entered in the order of the tasks."""
+
+        def alone(task: Callable[[Attempt], Result]) -> tuple[Result, Effort]:
+            effort = Effort()
+            return task(replace(attempt, effort=effort)), effort
+
+        results = in_parallel([partial(alone, task) for task in tasks], self.workers)
+        for _, effort in results:
+            self.effort.log += effort.log
+            self.effort.status, self.effort.work = effort.status or self.effort.status, self.effort.work + effort.work
+        return [result for result, _ in results]

@@ -1,7 +1,8 @@
-"""The three routes to a first extremal: from nothing, from a schedule, and from a related problem's extremal."""
+"""The routes to a first extremal: from one swarm, from a search, from a decision, and from a related problem's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +12,11 @@ from ocp.problem import Decision, Problem
 from ocp.problem.functions import Structure
 from ocp.refinement import FIRST_ROUNDING
 from ocp.search.candidates import Candidate, distinct
-from ocp.search.diagnosis import Failure, diagnose
-from ocp.search.explore import Search
-from ocp.search.first_stage import first_stage
+from ocp.search.first_stage import first_stage, on_its_own_steps
 from ocp.search.journal import Journal
-from ocp.simulation import inputs_of, start_from, survey
+from ocp.search.starts import middling
+from ocp.simulation import inputs_of, start_from
+from ocp.swarm import run_on_knots
 
 _FINALISTS = 4
 _NEAR = 0.01  # of the cost: a coarse mesh cannot be trusted to rank optima this close
@@ -25,97 +26,90 @@ _DIRECT_ITERATIONS = 300  # a single start that needs more than this gives way t
 
 @dataclass(frozen=True)
 class Found:
-    attempt: Attempt
     extremal: Extremal
     rivals: Sequence[Candidate] = ()  # the other local optima
     warnings: Sequence[str] = ()
+    hits: int = 1  # the starts that led to it
 
 
-def from_scratch(problem: Problem, journal: Journal, hints: Sequence[Decision]) -> Found | Failure:
-    case, overview = problem.case, survey(problem)
-    attempt = Attempt(problem, overview.typical, case.solver, journal.effort)
-    search = Search(attempt, journal)
-    starts = [*(search.swarm() if case.qpso.enabled else []), overview.centre]
+def from_one_swarm(attempt: Attempt, journal: Journal) -> Found | None:
+    """The paper's method: the swarm's best schedule alone, straight to the mesh."""
+    problem, settings = attempt.problem, attempt.problem.case.qpso
+    decision = middling(problem, problem.horizon[1])
+    if settings.enabled:
+        with journal.timing("swarm"):
+            run = run_on_knots(problem, attempt.typical, np.random.default_rng(settings.seed), journal.progress)
+        journal.swarms.append(run)
+        decision = run.best
+    return from_decision(attempt.within(_DIRECT_ITERATIONS), journal, decision)
 
-    # A fixed penalty asks for the paper's method: the swarm's best schedule alone, straight to the mesh.
-    if case.qpso.enabled and case.qpso.penalty is not None and case.dosing is None:
-        journal.progress("collocation", 0, None)
-        with journal.timing("collocation"):
-            if extremal := first_stage(attempt.within(_DIRECT_ITERATIONS), starts[0]):
-                return Found(attempt, extremal)
 
-    optima = search.explore([*(start_from(problem, hint, attempt.typical) for hint in hints), *starts])
+def from_decision(attempt: Attempt, journal: Journal, decision: Decision) -> Found | None:
     journal.progress("collocation", 0, None)
     with journal.timing("collocation"):
-        if not optima:
-            rescued = diagnose(attempt, search.starts)
-            if isinstance(rescued, Failure):
-                return rescued
-            optima = [rescued]
-        return _final_round(attempt, optima)
+        extremal = first_stage(attempt, start_from(attempt.problem, decision, attempt.typical))
+    return Found(extremal) if extremal else None
 
 
-def from_decision(problem: Problem, journal: Journal, decision: Decision) -> Found | None:
-    journal.progress("collocation", 0, None)
-    with journal.timing("collocation"):
-        attempt = Attempt(problem, survey(problem).typical, problem.case.solver, journal.effort)
-        extremal = first_stage(attempt, start_from(problem, decision, attempt.typical))
-    return Found(attempt, extremal) if extremal else None
-
-
-def from_neighbour(problem: Problem, journal: Journal, case: Case, extremal: Extremal) -> Found | None:
-    """`extremal` solves `case`. If its mesh still serves, so does its NLP, and only the numbers change."""
-    if Structure.of(case) != problem.functions.structure:
-        same_controls = [c.name for c in case.controls] == [c.name for c in problem.case.controls]
-        return from_decision(problem, journal, extremal.decision) if same_controls else None
-    attempt = Attempt(problem, extremal.scales, problem.case.solver, journal.effort)
+def from_neighbour(attempt: Attempt, journal: Journal, case: Case, extremal: Extremal) -> Found | None:
+    """`extremal` solves `case`, of the same structure. If its mesh still serves, so does its NLP."""
     with journal.timing("collocation"):
         found = None
-        if _mesh_serves(problem, case, extremal):
+        if _mesh_serves(attempt.problem, case, extremal):
             found = collocate(attempt.within(_NEIGHBOUR_ITERATIONS), extremal.mesh, extremal, FIRST_ROUNDING)
         found = found or first_stage(attempt.within(_DIRECT_ITERATIONS), extremal.as_start())
-    return Found(attempt, found) if found else None
+    return Found(found) if found else None
+
+
+def related(problem: Problem, case: Case) -> bool:
+    return Structure.of(case) == problem.functions.structure
 
 
 def _mesh_serves(problem: Problem, case: Case, extremal: Extremal) -> bool:
+    mesh = extremal.mesh
     if (problem.case.solver, problem.case.dosing) != (case.solver, case.dosing):
         return False
-    if not np.array_equal(inputs_of(problem).before(extremal.mesh.breaks[-1]), extremal.mesh.inputs):
+    if not np.array_equal(inputs_of(problem).before(mesh.breaks[-1]), mesh.inputs):
         return False
-    if (
-        len(extremal.mesh.anchors) == 1
-        and not len(extremal.mesh.inputs)
-        and len(problem.times) == 0
-        and problem.period is None
-    ):
+    if len(mesh.anchors) == 1 and len(mesh.inputs) == len(problem.times) == 0 and problem.period is None:
         return True  # every break is a fraction of T
     before = values(case)
     within = problem.horizon[0] <= extremal.final_time <= problem.horizon[1]
-    same = not len(extremal.mesh.inputs) or problem.horizon == before.horizon
+    same = not len(mesh.inputs) or problem.horizon == before.horizon
     return within and same and np.array_equal(problem.times, before.times) and problem.period == before.period
 
 
-def _final_round(attempt: Attempt, optima: list[Candidate]) -> Found:
-    """Solve the leading coarse optima on the case's own mesh, and rank them again."""
-    size = optima[0].extremal.scales.cost
-    leading = optima[:1] + [other for other in optima[1:_FINALISTS] if other.merit <= optima[0].merit + _NEAR * size]
-    finalists, kept_coarse = [], []
-    for coarse in leading:
-        extremal = first_stage(attempt, coarse.extremal)
-        fine = Candidate.of(attempt, extremal) if extremal else None
-        # Trapezoids ring on a stiff model. With refinement to follow, the coarse optimum is then the better start.
-        spoilt = fine is None or (
-            attempt.settings.accuracy is not None and not fine.merit <= coarse.merit + 1e-3 * size
-        )
-        finalists.append(coarse if fine is None or spoilt else fine)
-        kept_coarse += [coarse] * spoilt
-    best, *others = distinct(finalists)
+def from_optima(attempt: Attempt, journal: Journal, optima: Sequence[Candidate]) -> Found | None:
+    """Solve the leading optima on the case's own mesh, and rank them again."""
+    size, refined = optima[0].scales.cost, attempt.settings.accuracy is not None or attempt.problem.case.dosing
+    leading = [
+        each for each in optima[:_FINALISTS] if each.merit <= optima[0].merit + _NEAR * size or each is optima[0]
+    ]
+    leading = leading if optima[0].extremal else leading[:1]  # a shot's cost is true as it stands
+    journal.progress("collocation", 0, None)
+    with journal.timing("collocation"):
+        finalists = journal.share(attempt, [partial(_finalist, each, bool(refined)) for each in leading])
+    if not (solved := [each for each in finalists if each]):
+        return None
+    best, *others = distinct(solved)
+    assert best.extremal is not None
     rest = distinct([*others, *optima[len(leading) :]])
     warnings = []
-    if (
-        any(best is coarse for coarse in kept_coarse)
-        and attempt.settings.accuracy is None
-        and not attempt.problem.case.dosing
-    ):
+    if not refined and len(best.extremal.mesh) < attempt.settings.intervals:
         warnings = [f"The {attempt.settings.method} mesh gave no solution, so this one is from a coarse Radau mesh."]
-    return Found(attempt, best.extremal, [c for c in rest if np.isfinite(c.merit) and not c.resembles(best)], warnings)
+    rivals = [each for each in rest if np.isfinite(each.merit) and not each.resembles(best)]
+    return Found(best.extremal, rivals, warnings, best.hits)
+
+
+def _finalist(coarse: Candidate, refined: bool, attempt: Attempt) -> Candidate | None:
+    """A candidate with an extremal, on a finer mesh if that does it no harm."""
+    if refined and not (coarse.extremal and coarse.faithful):
+        extremal = on_its_own_steps(attempt, coarse.decision)
+    else:
+        extremal = first_stage(
+            attempt, coarse.extremal or start_from(attempt.problem, coarse.decision, attempt.typical)
+        )
+    fine = replace(Candidate.of(attempt, extremal), hits=coarse.hits) if extremal else None
+    # Trapezoids ring on a stiff model. With refinement to follow, the coarse optimum is then the better start.
+    spoilt = fine is None or (refined and not fine.merit <= coarse.merit + 1e-3 * coarse.scales.cost)
+    return coarse if spoilt and coarse.extremal else fine

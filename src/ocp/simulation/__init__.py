@@ -9,7 +9,7 @@ from ocp.simulation.inputs import inputs_of
 from ocp.simulation.measure import Limit, Measures, limits_of
 from ocp.simulation.replay import Margin, Replay, replay
 from ocp.simulation.subjects import Subjects
-from ocp.simulation.survey import Start, Survey, resting, scales_under, start_from, survey
+from ocp.simulation.survey import Start, Survey, scales_under, start_from, survey
 
 __all__ = [
     "Limit",
@@ -25,7 +25,6 @@ __all__ = [
     "inputs_of",
     "limits_of",
     "replay",
-    "resting",
     "scales_under",
     "simulate",
     "start_from",

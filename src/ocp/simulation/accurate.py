@@ -12,7 +12,7 @@ from ocp.simulation.extremes import worst_points
 from ocp.simulation.inputs import Inputs, inputs_for
 from ocp.simulation.measure import Measures, measure
 from ocp.simulation.populations import Depths, logarithms
-from ocp.simulation.segments import degree_of, segments
+from ocp.simulation.segments import degree_of, in_pieces, segments
 from ocp.simulation.subjects import Subjects
 from ocp.simulation.terms import TimeTerms
 from ocp.simulation.trajectory import Trajectories
@@ -38,6 +38,14 @@ class Simulated:
     unresolved: Sequence[str]  # why an input may have been missed, or empty
 
 
+@dataclass(frozen=True, eq=False)
+class Restarts:
+    """For a model too unstable to integrate whole: the states to go on from, at breaks of the one decision."""
+
+    times: Array
+    states: Array
+
+
 def simulate(
     problem: Problem,
     decisions: Sequence[Decision],
@@ -46,6 +54,7 @@ def simulate(
     subjects: Subjects | None = None,
     confirm: bool = True,
     exact: bool = False,
+    restarts: Restarts | None = None,
 ) -> Simulated:
     """One decision for all the `subjects`, or several for the problem's own numbers.
 
@@ -53,7 +62,7 @@ def simulate(
     the worst point of a limit that is met is located as closely as that of one that is broken.
     """
     subjects = subjects or Subjects.alike(problem, len(decisions))
-    runs = _Runs(problem, decisions, subjects, scales)
+    runs = _Runs(problem, decisions, subjects, scales, restarts)
     with np.errstate(all="ignore"):
         tolerance = max(_FIRST_TOLERANCE * accuracy, _TIGHTENING * _TIGHTEST)
         precision = Precision(tolerance, runs.floors(), LEAST, 1.0, _MOST_STEPS if confirm else _MOST_ROUGH_STEPS)
@@ -82,10 +91,21 @@ def simulate(
 class _Runs:
     """What the integrations of one simulation share, and what each learns from the one before."""
 
-    def __init__(self, problem: Problem, decisions: Sequence[Decision], subjects: Subjects, scales: Scales) -> None:
-        self._problem, self._subjects, self._scales = problem, subjects, scales
+    def __init__(
+        self,
+        problem: Problem,
+        decisions: Sequence[Decision],
+        subjects: Subjects,
+        scales: Scales,
+        restarts: Restarts | None,
+    ) -> None:
+        self._problem, self._subjects, self._scales, self._restarts = problem, subjects, scales, restarts
         self._decisions = list(decisions) * (len(subjects) // len(decisions))
-        self._logarithms, self._degree = logarithms(problem.functions, subjects), max(map(degree_of, decisions))
+        self._starting = subjects
+        if restarts:
+            pieces = Subjects.alike(problem, 1 + len(restarts.times))
+            self._starting = replace(pieces, initial=np.vstack([problem.initial, restarts.states]))
+        self._logarithms, self._degree = logarithms(problem.functions, self._starting), max(map(degree_of, decisions))
         self._peaks = np.tile(scales.state, (len(subjects), 1))
         self._depths = Depths(problem.functions, subjects)
         self._terms = TimeTerms.of(problem.functions)
@@ -106,7 +126,11 @@ class _Runs:
 
     def integrate(self, precision: Precision) -> Trajectories:
         equations = Equations.shared(self._problem.functions, self._logarithms, self._degree)
-        return integrate(equations, self._tables, self._subjects, precision)
+        if self._restarts is None:
+            return integrate(equations, self._tables, self._subjects, precision)
+        pieces = in_pieces(self._tables[0], self._restarts.times)
+        floors = np.repeat(precision.floors, len(pieces), axis=0)
+        return integrate(equations, pieces, self._starting, replace(precision, floors=floors)).end_to_end()
 
     def floors(self) -> Array:
         integrals = self._scales.of_flow(self._problem)[self._peaks.shape[1] :]
@@ -152,8 +176,9 @@ class _Runs:
 
     def _cut(self) -> None:
         pairs = list(zip(self._decisions, self.inputs, strict=True))
+        restarts = self._restarts.times if self._restarts else np.empty(0)
         self._tables = [
-            segments(self._problem, decision, inputs.before(decision.final_time), self._degree)
+            segments(self._problem, decision, np.append(inputs.before(decision.final_time), restarts), self._degree)
             for decision, inputs in (pairs if len(set(pairs)) > 1 else pairs[:1])
         ]
 

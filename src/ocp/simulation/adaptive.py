@@ -54,7 +54,7 @@ def integrate(equations: Equations, tables: Sequence[Array], subjects: Subjects,
     settings = np.column_stack([ends, final_times / _FEWEST_STEPS, shared, precision.floors])
 
     active, stiff = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
-    owners, records = [], []
+    owners, records, kinds = [], [], []
     attempts = 0
     while active.any() and attempts < precision.most_steps + 4 * lengths.max():
         forced = (ends - carried[:, _PLACE])[active].min() / precision.share
@@ -68,6 +68,7 @@ def integrate(equations: Equations, tables: Sequence[Array], subjects: Subjects,
             carried[who], accepted = after, record[..., _ACCEPTED] > 0
             owners.append(np.repeat(who, accepted.sum(axis=1)))
             records.append(record[accepted])
+            kinds.append(np.full(len(records[-1]), method is rodas))
 
             place = np.minimum(after[:, _PLACE].astype(int), ends[who] - 1)
             advance = after[:, _PLACE] - before[:, _PLACE] + (after[:, _FRACTION] - before[:, _FRACTION])
@@ -88,6 +89,7 @@ def integrate(equations: Equations, tables: Sequence[Array], subjects: Subjects,
         steps[:, _ROW].astype(int),
         steps[:, [_FROM, _TO]],
         steps[:, _POLYNOMIAL:].reshape(len(steps), -1, equations.size),
+        np.concatenate(kinds)[order],
         carried[:, _PLACE] >= ends,
     )
 
@@ -122,7 +124,7 @@ def _repeated(attempt: ca.Function, length: int) -> ca.Function:
 
 
 @dataclass(frozen=True)
-class _Guarded:
+class Guarded:
     """Within a step, a level that has washed out may stray below zero by its `noise`, where C^1.5 has no value."""
 
     equations: Equations
@@ -146,7 +148,7 @@ def _attempt(equations: Equations, method: Method) -> Kernel:
     closing = ca.logic_or(instant, 1.05 * h >= 1 - s)
     h = ca.if_else(closing, 1 - s, h)
     plain = ca.DM(np.append(~equations.logarithms, np.ones(equations.size - len(equations.logarithms))))
-    step = method(_Guarded(equations, plain * (y >= 0) * tolerance * floors), y, s, h)
+    step = method(Guarded(equations, plain * (y >= 0) * tolerance * floors), y, s, h)
 
     # What rises from nothing has no relative accuracy at first. Over a step this short, that leaves no trace.
     counted = 1 - plain * ca.logic_and(h <= _INSTANT, ca.fabs(step.end) > ca.fabs(y))

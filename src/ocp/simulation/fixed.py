@@ -30,6 +30,7 @@ _SHARED = ([False, False, True, True], [False])  # the inputs and outputs of a s
 _FEWEST_STEPS = 24
 _MOST_STEPS = 250
 _MOST_LOOKS = 120  # at the limits: looking costs more than a step
+_ADAPTIVE_STEPS = 3000  # implicit ones, that an adaptive integration costs about as much as
 _AGREEMENT = 0.02
 _LAST_AGREEMENT = 0.15  # enough for a method's finest steps, given what the next method costs
 _REFERENCE, _ADAPTIVE = 3e-4, 3e-2  # the accuracy of the simulations that judge the steps, and that replace them
@@ -45,12 +46,31 @@ class Lines:
     def __len__(self) -> int:
         return len(self.breaks)
 
-    def decisions(self) -> list[Decision]:
-        kept = np.diff(self.breaks) > 0
-        return [
-            Decision(Schedule(np.append(breaks[:-1][own], breaks[-1]), ends[own]))
-            for breaks, ends, own in zip(self.breaks, self.ends, kept, strict=True)
-        ]
+    @classmethod
+    def of_steps(cls, problem: Problem, shares: Array, levels: Array, final_times: Array) -> "Lines":
+        """Constant `levels` (decision, piece, control) between `shares` of T, moved onto any dosing periods."""
+        breaks, period = shares * final_times[:, None], problem.period
+        if period is not None:
+            if counts := problem.period_counts():
+                final_times = period * np.clip(np.round(final_times / period), counts[0], counts[-1])
+            ends = final_times[:, None]
+            breaks = np.where(shares < 1, np.minimum(period * np.round(shares * ends / period), ends), ends)
+        elif problem.case.dosing and (blocks := problem.case.dosing.blocks):
+            breaks = np.round(shares * blocks) / blocks * final_times[:, None]
+        return cls(breaks, np.repeat(levels[:, :, None], 2, axis=2))
+
+    def __getitem__(self, chosen: Array | slice) -> "Lines":
+        return Lines(self.breaks[chosen], self.ends[chosen])
+
+    def decisions(self, problem: Problem | None = None) -> list[Decision]:
+        """With the dosing periods of `problem`, if it is given."""
+        decisions = []
+        for breaks, ends, kept in zip(self.breaks, self.ends, np.diff(self.breaks) > 0, strict=True):
+            periods = None
+            if problem and problem.case.dosing:
+                periods = np.concatenate([[0], problem.period_ends(breaks[-1]), breaks[-1:]])
+            decisions.append(Decision(Schedule(np.append(breaks[:-1][kept], breaks[-1]), ends[kept]), periods))
+        return decisions
 
     def divided(self, parts: int) -> "Lines":
         """With each piece cut into equal parts."""
@@ -77,12 +97,21 @@ class Lines:
         return Lines(breaks, ends[:, :, :1] * (1 - shares) + ends[:, :, 1:] * shares)
 
 
+@dataclass(frozen=True)
+class _Rung:
+    step: ca.Function
+    length: int  # of the step, in instructions
+    substeps: int  # to a piece
+    agreement: float  # with an accurate simulation, that it must reach
+
+
 class Rollout:
     """Lines -> Measures. It climbs from a few explicit steps, to more, to implicit ones, to adaptive ones."""
 
-    def __init__(self, problem: Problem, typical: Scales, pieces: int, calls: int) -> None:
-        """The decisions have so many even `pieces`, and about `calls` of them will be asked for."""
-        self._problem, self._typical, self._pieces, self._calls = problem, typical, pieces, calls
+    def __init__(self, problem: Problem, typical: Scales, calls: int, even: int | None = None) -> None:
+        """About so many `calls` will come. If their decisions all have one number of `even` pieces, that saves work."""
+        self.problem, self.typical, self._calls = problem, typical, calls
+        self._even, self._pieces = even is not None, even or _FEWEST_STEPS
         self._equations = Equations.shared(problem.functions, logarithms(problem.functions, Subjects.alike(problem)), 1)
         self._stops = np.append(inputs_of(problem).breaks, problem.times)
         self._ladder = self._rungs()
@@ -92,39 +121,52 @@ class Rollout:
     def adaptive(self) -> bool:
         return self._rung is None
 
+    @property
+    def work(self) -> float:
+        """Roughly the instructions that one decision takes."""
+        if self._rung is None:
+            return _ADAPTIVE_STEPS * _step(self._equations, rosenbrock).length
+        return (self._pieces * self._rung.substeps + len(self._stops)) * self._rung.length
+
     def __call__(self, lines: Lines) -> Measures:
         if self._rung is None:
-            return simulate(self._problem, lines.decisions(), self._typical, _ADAPTIVE, confirm=False).measures
-        step, substeps, _ = self._rung
+            return simulate(self.problem, lines.decisions(), self.typical, _ADAPTIVE, confirm=False).measures
+        step, substeps = self._rung.step, self._rung.substeps
         parts = substeps
         while parts % 2 == 0 and parts * self._pieces > _MOST_LOOKS:
             parts //= 2
         stops = np.tile(self._stops, (len(lines), 1))
-        return _march(self._problem, self._equations, step, lines.divided(parts).split(stops), substeps // parts)
+        if self._even:
+            lines = lines.divided(parts)
+        else:
+            stops = np.hstack([stops, lines.breaks[:, -1:] * np.linspace(0, 1, parts * self._pieces + 1)[1:-1]])
+        return _march(self.problem, self._equations, step, lines.split(stops), substeps // parts)
 
     def sharpen(self, lines: Lines) -> bool:
         """Climb until at least half of `lines` fare as an accurate simulation says. True if it had to."""
         if self.adaptive:
             return False
-        problem, typical, before = self._problem, self._typical, self._rung
+        problem, typical, before = self.problem, self.typical, self._rung
         expected = simulate(problem, lines.decisions(), typical, _REFERENCE, confirm=False).measures.outcomes
         sound = np.isfinite(expected).all(axis=1)
         sizes = np.abs(expected) + np.append(1e-2 * typical.cost, typical.of_limits(problem))
         while self._rung:
-            agreeing = (np.abs(self(lines).outcomes - expected) <= self._rung[2] * sizes).all(axis=1)
+            agreeing = (np.abs(self(lines).outcomes - expected) <= self._rung.agreement * sizes).all(axis=1)
             if 2 * agreeing.sum() >= sound.sum():
                 break
             self._rung = next(self._ladder, None)
         return self._rung is not before
 
-    def _rungs(self) -> Iterator[tuple[ca.Function, int, float]]:
-        """A step, how many of it go to a piece, and how well that must agree."""
+    def _rungs(self) -> Iterator[_Rung]:
         fewest = -(-_FEWEST_STEPS // self._pieces)
         counts = [fewest * 2**k for k in range(4) if k < 3 or fewest * 2**k * self._pieces <= _MOST_STEPS]
         for method in (runge_kutta, rosenbrock):
             for count in counts:
-                step = _step(self._equations, method).for_calls(self._calls * self._pieces * count)
-                yield step, count, _LAST_AGREEMENT if count == counts[-1] else _AGREEMENT
+                kernel, agreement = (
+                    _step(self._equations, method),
+                    _LAST_AGREEMENT if count == counts[-1] else _AGREEMENT,
+                )
+                yield _Rung(kernel.for_calls(self._calls * self._pieces * count), kernel.length, count, agreement)
 
 
 def _march(problem: Problem, equations: Equations, step: ca.Function, lines: Lines, substeps: int) -> Measures:

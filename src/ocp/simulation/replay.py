@@ -5,10 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ocp.problem import Array, Decision, Problem, Scales
-from ocp.simulation.accurate import Simulated, simulate
+from ocp.problem import Array, Decision, Piecewise, Problem, Scales, Schedule
+from ocp.simulation.accurate import Restarts, Simulated, simulate
 from ocp.simulation.measure import limits_of
 from ocp.simulation.undefined import breakdown
+
+_MOST_PIECES = 40
+_NUDGE = 1e-10  # of each control's size
+_UNSTABLE = 1e6  # times the nudge
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Replay:
     scales: Scales
     simulated: Simulated
     index: int = 0  # among those that were simulated together
+    restarts: Restarts | None = None
 
     @property
     def cost(self) -> float:
@@ -110,6 +115,30 @@ class Replay:
 
 
 def replay(
-    problem: Problem, decision: Decision, scales: Scales, accuracy: float, confirm: bool = True, exact: bool = False
+    problem: Problem,
+    decision: Decision,
+    scales: Scales,
+    accuracy: float,
+    confirm: bool = True,
+    exact: bool = False,
+    restarts: Restarts | None = None,
 ) -> Replay:
-    return Replay(problem, decision, scales, simulate(problem, [decision], scales, accuracy, None, confirm, exact))
+    simulated = simulate(problem, [decision], scales, accuracy, None, confirm, exact, restarts)
+    return Replay(problem, decision, scales, simulated, 0, restarts)
+
+
+def restarts_along(state: Piecewise) -> Restarts:
+    """At some of the breaks of a path that a solver found."""
+    times = np.unique(state.breaks)[1:-1]
+    times = times[:: max(-(-len(times) // _MOST_PIECES), 1)]
+    return Restarts(times, state(times))
+
+
+def too_unstable(problem: Problem, decision: Decision, scales: Scales) -> bool:
+    """Whether a change in the rates that no table or pump could even hold makes a plain difference to the states."""
+    rates, middle = decision.rates, problem.search_box().mean(axis=0)
+    nudge = _NUDGE * scales.control * np.where(rates.coefficients < middle, 1, -1)
+    both = [decision, Decision(Schedule(rates.breaks, rates.coefficients + nudge))]
+    trajectories = simulate(problem, both, scales, _NUDGE, confirm=False).trajectories
+    first, second = trajectories.states_at(rates.breaks)
+    return bool((np.abs(first - second) > _UNSTABLE * _NUDGE * scales.state).any())

@@ -36,3 +36,11 @@ def segments(problem: Problem, decision: Decision, breaks: Array, degree: int) -
         ]
     )
     return table[np.argsort(table[:, START], kind="stable")]
+
+
+def in_pieces(table: Array, times: Array) -> list[Array]:
+    """A table for each stretch between `times`, which are starts of segments. Each has a first row of no length."""
+    pieces = [np.vstack([rows[:1], rows]) for rows in np.split(table[1:], np.searchsorted(table[1:, START], times))]
+    for piece in pieces:
+        piece[0, END] = piece[0, START]
+    return pieces

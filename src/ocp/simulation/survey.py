@@ -45,20 +45,15 @@ def start_from(problem: Problem, decision: Decision, typical: Scales) -> Start:
     return _starts(problem, [decision.fitted(problem.horizon, problem.control_bounds)], typical)[0]
 
 
-def scales_under(problem: Problem, decision: Decision) -> Scales:
+def scales_under(problem: Problem, decision: Decision, typical: Scales | None = None) -> Scales:
     """The sizes on a given decision's own trajectory, or the typical ones if it has none."""
-    typical = survey(problem).typical
+    typical = typical or survey(problem).typical
     trajectories = simulate(problem, [decision], typical, _ROUGH, confirm=False).trajectories
     if not trajectories.complete[0]:
         return typical
     rates = decision.rates.split(trajectories.ends.t[:, 0])
     ends = [trajectories.states_at(rates.breaks, side)[0] for side in ("right", "left")]
     return Scales.along(problem, Piecewise(rates.breaks, np.stack([ends[0][:-1], ends[1][1:]], axis=1)), rates, typical)
-
-
-def resting(problem: Problem, schedule: Schedule) -> Start:
-    """`schedule` with the states left at their initial values: the start for a model that runs away open-loop."""
-    return Start(Piecewise.from_rows(schedule.breaks, np.tile(problem.initial, (len(schedule.breaks), 1))), schedule)
 
 
 def scatter(problem: Problem, count: int, knots: int, rng: np.random.Generator) -> Array:

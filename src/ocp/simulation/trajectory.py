@@ -1,6 +1,6 @@
 """What an accurate integration leaves: a polynomial for every step of every subject."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -40,6 +40,7 @@ class Trajectories:
     row: Array  # its segment
     span: Array  # (step, from and to), in fractions of that segment
     polynomials: Array  # (step, Bernstein coefficient, component of y)
+    stiff: Array  # for each step, whether it was implicit
     complete: Array  # for each subject, whether the integration reached the final time
 
     @cached_property
@@ -61,6 +62,21 @@ class Trajectories:
     def integrals(self) -> Array:
         """The running cost and the constraints' integrals, as far as each subject came."""
         return self.polynomials[self.lasts, -1, len(self.logarithms) :]
+
+    def end_to_end(self) -> "Trajectories":
+        """As one subject, if these are the pieces of one horizon."""
+        kept = self.owner <= (self.complete.argmin() if not self.complete.all() else len(self.complete))
+        polynomials = self.polynomials.copy()
+        polynomials[..., len(self.logarithms) :] += (self.integrals.cumsum(axis=0) - self.integrals)[self.owner, None]
+        return replace(
+            self,
+            complete=np.array([self.complete.all()]),
+            row=self.row[kept],
+            span=self.span[kept],
+            polynomials=polynomials[kept],
+            stiff=self.stiff[kept],
+            owner=0 * self.owner[kept],
+        )
 
     def within(self, steps: Array, fractions: Array) -> Instants:
         """At `fractions` (step, point) of these steps."""

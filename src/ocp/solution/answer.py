@@ -9,14 +9,20 @@ from ocp.collocation import elasticities
 from ocp.problem import Problem, Schedule
 from ocp.refinement import Refined
 from ocp.search import Candidate
+from ocp.search.incumbent import MET
 from ocp.solution.phases import bolus_warnings, phases
 from ocp.solution.values import LocalOptimum, Replayed, Solution, Status, WarmStart
 from ocp.solution.written import written
 from ocp.verify import Verdict
 
+_LOOSEST = 1e-3  # accuracy that is still worth advising
 
-def answer(refined: Refined, rivals: Sequence[Candidate], accuracy: float) -> Solution:
-    """`rivals` are the other local optima that the search found."""
+
+def answer(refined: Refined, rivals: Sequence[Candidate], accuracy: float, refining: bool) -> Solution:
+    """`rivals` are the other local optima that the search found.
+
+    Without `refining` the numbers are the scheme's own. With it, the replay's stand in for any that are not verified.
+    """
     rows, arcs = written(refined.verdict, accuracy), phases(refined)
     verdict = replace(refined.verdict, findings=refined.verdict.findings | {"replay_rows": rows.finding})
     problem, extremal, replay = verdict.evidence.problem, verdict.extremal, verdict.replay
@@ -24,14 +30,20 @@ def answer(refined: Refined, rivals: Sequence[Candidate], accuracy: float) -> So
     states, controls = [state.name for state in case.states], [control.name for control in case.controls]
     trajectory, decision = rows.trajectory, extremal.decision
     as_written = Schedule.from_rows(trajectory["t"], np.column_stack([trajectory[name] for name in controls]))
+    cost = extremal.cost
+    if refining and verdict.worst > 1 and replay.sound:
+        cost, trajectory = (
+            replay.cost,
+            {**trajectory, **dict(zip(states, replay.states(trajectory["t"]).T, strict=True))},
+        )
     final_state = dict(zip(states, replay.final_state.tolist(), strict=True))
-    optima = sorted([(extremal.cost, extremal.final_time), *((c.merit, c.extremal.final_time) for c in rivals)])
+    optima = sorted([(cost, extremal.final_time), *((c.merit, c.decision.final_time) for c in rivals)])
     return Solution(
         case,
         Status.VERIFIED if verdict.worst <= 1 else Status.APPROXIMATE,
-        _message(replace(refined, verdict=verdict)),
+        _message(replace(refined, verdict=verdict), refining),
         extremal.solver_status,
-        objective=sign * extremal.cost,
+        objective=sign * cost,
         final_time=extremal.final_time,
         exposure=decision.exposure(controls),
         final_state={name: float(trajectory[name][-1]) for name in states},
@@ -61,18 +73,40 @@ def horizon_warnings(problem: Problem, final_time: float, step: float = 0.0) -> 
     )
 
 
-def _message(refined: Refined) -> str:
+def holds(solution: Solution) -> bool:
+    """Whether its schedule, as it is written, gives its objective and meets the constraints."""
+    checks = [solution.checks[name] for name in ("replay_error", "replay_constraints", "replay_rows")]
+    return solution.replay is not None and all(
+        check.passed is not False or (check.value or 0) <= MET for check in checks
+    )
+
+
+def _message(refined: Refined, refining: bool) -> str:
     verdict = refined.verdict
+    accuracy, pieces = verdict.findings["error_estimate"].check.limit or 0, ""
+    if verdict.replay.restarts:
+        count = len(verdict.replay.restarts.times) + 1
+        pieces = (
+            f"\nThe model is too unstable to replay whole, so it was replayed in {count} pieces. "
+            "Without feedback, this schedule would not keep to its path."
+        )
     if verdict.worst <= 1:
-        accuracy = verdict.findings["error_estimate"].check.limit
-        return f"Every check that applies is within its limit, at accuracy {accuracy:g}."
-    remedy = "Add --accuracy 1e-8 to refine the mesh until the checks pass."
-    if refined.shortfall:
-        remedy = f"Refinement stopped short: {refined.shortfall}. A looser --accuracy may be within reach."
-    return f"Converged on its grid, but {_fault(verdict)}.\n{remedy}"
+        return f"Every check that applies is within its limit, at accuracy {accuracy:g}.{pieces}"
+    if not refining:
+        remedy = "Add --accuracy 1e-8 to refine the mesh until the checks pass."
+        return f"Converged on its grid, but {fault(verdict)}.\n{remedy}"
+    # A check's limit is the accuracy or its root.
+    checks = [finding.check for finding in verdict.findings.values() if finding.ratio > 1]
+    needed = max((check.value or 0) ** (1 if check.limit == accuracy else 2) for check in checks)
+    remedy = "A better schedule may exist: try --effort thorough, or `dosing` for doses in periods."
+    if needed <= _LOOSEST:
+        remedy = f"It passes every check at --accuracy {10 ** np.ceil(np.log10(needed)):g}."
+    stopped = f"Refinement stopped short: {refined.shortfall}. " * bool(refined.shortfall)
+    claim = "This schedule gives this objective, but it is not shown to be optimal"
+    return f"{claim}: {fault(verdict)}.\n{stopped}{remedy}{pieces}"
 
 
-def _fault(verdict: Verdict) -> str:
+def fault(verdict: Verdict) -> str:
     if not verdict.replay.sound:
         return "the differential equations cannot be integrated to the end with this schedule"
     if verdict.findings["replay_error"].ratio > 1:

@@ -14,7 +14,7 @@ Table = Mapping[str, Array]  # columns by name, in order
 
 class Status(StrEnum):
     VERIFIED = "verified"  # converged, and every check is within its limit
-    APPROXIMATE = "approximate"  # converged on its grid, but a check is over its limit
+    APPROXIMATE = "approximate"  # true, but not shown to be optimal; with refinement off, converged on its grid
     INFEASIBLE = "infeasible"  # no schedule was found that meets the constraints
     FAILED = "failed"
     INTERRUPTED = "interrupted"
@@ -29,6 +29,16 @@ class SwarmRecord:
     objective: float  # the best penalised cost, in the objective's own sign
     evaluations: int
     history: Array  # the same by iteration, the initial swarm first
+
+
+@dataclass(frozen=True)
+class SearchRecord:
+    """How well the search looked."""
+
+    starts: int
+    converged: int
+    reached_best: int
+    best_simple: float | None  # the objective of the best simple schedule that meets the constraints
 
 
 @dataclass(frozen=True)
@@ -79,6 +89,7 @@ class Solution:
     local_optima: tuple[LocalOptimum, ...] = ()
     warnings: tuple[str, ...] = ()
     swarm: SwarmRecord | None = None
+    search: SearchRecord | None = None
     timings: Mapping[str, float] = field(default_factory=dict)  # seconds by stage
     log: str = field(default="", repr=False)  # the NLP solver's own output
     decision: Decision | None = field(default=None, repr=False)  # exactly; the tables follow it closely

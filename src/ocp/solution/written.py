@@ -40,7 +40,7 @@ def _differences(verdict: Verdict, trajectory: Table, accuracy: float) -> tuple[
     exact, scales = verdict.replay, verdict.evidence.scales
     rates = np.column_stack([trajectory[control.name] for control in exact.problem.case.controls])
     rows = Decision.from_rows(trajectory["t"], rates)
-    played = replay(exact.problem, rows, scales, accuracy / 10, confirm=False)
+    played = replay(exact.problem, rows, scales, accuracy / 10, confirm=False, restarts=exact.restarts)
     doses = [decision.rates.integrals() for decision in (rows, exact.decision)]
     sizes = np.maximum(np.abs(doses[1]).sum(axis=0), exact.decision.rates.widths @ verdict.evidence.grain)
     drift = np.append((doses[0].sum(axis=0) - doses[1].sum(axis=0)) / sizes, (played.cost - exact.cost) / scales.cost)

@@ -1,5 +1,5 @@
-"""The global stage: a swarm over control knots and the final time."""
+"""The global stage: a swarm over doses, switching times and the final time."""
 
-from ocp.swarm.run import SwarmRun, run_swarm
+from ocp.swarm.run import SwarmRun, run_on_knots, run_on_switches
 
-__all__ = ["SwarmRun", "run_swarm"]
+__all__ = ["SwarmRun", "run_on_knots", "run_on_switches"]

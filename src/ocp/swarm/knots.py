@@ -13,11 +13,10 @@ from ocp.simulation.survey import scatter
 class Knots:
     problem: Problem
     count: int
-    stepwise: bool = False  # constant on `count` blocks, not straight lines between `count` knots
 
     @property
     def pieces(self) -> int:
-        return self.count if self.stepwise else self.count - 1
+        return self.count - 1
 
     @property
     def box(self) -> Array:
@@ -35,7 +34,7 @@ class Knots:
 
     def lines(self, positions: Array) -> Lines:
         values = self.values(positions)
-        ends = np.stack([values[:, : self.pieces], values[:, -self.pieces :]], axis=2)
+        ends = np.stack([values[:, :-1], values[:, 1:]], axis=2)
         return Lines(np.outer(self.final_times(positions), np.linspace(0, 1, self.pieces + 1)), ends)
 
     def decision(self, position: Array) -> Decision:

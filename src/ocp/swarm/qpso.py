@@ -35,12 +35,20 @@ class Swarm:
         order = np.argsort(self._cost(self.outcomes), kind="stable")
         return self._bests[order], self.outcomes[order]
 
-    def step(self, progress: float) -> None:
+    def leaders(self, islands: int) -> Array:
+        """The best position on each island, the best first. Particle i lives on island i modulo `islands`."""
+        order = np.argsort(self._cost(self.outcomes), kind="stable")
+        return self._bests[order[np.sort(np.unique(order % islands, return_index=True)[1])]]
+
+    def step(self, progress: float, islands: int = 1) -> None:
         """Move every particle once. As `progress` goes from 0 to 1, the contraction beta falls from 1 to 0.5."""
         costs, bests = self._cost(self.outcomes), self._bests
         mix = self._rng.random(bests.shape)
-        attractors = mix * bests + (1 - mix) * bests[np.argmin(costs)]
-        spread = (1 - progress / 2) * np.abs(bests.mean(axis=0) - self._positions)
+        leaders, centres = np.empty_like(bests), np.empty_like(bests)
+        for own in (slice(island, None, islands) for island in range(islands)):
+            leaders[own], centres[own] = bests[own][np.argmin(costs[own])], bests[own].mean(axis=0)
+        attractors = mix * bests + (1 - mix) * leaders
+        spread = (1 - progress / 2) * np.abs(centres - self._positions)
         # A Laplace variate is plus or minus ln(1/r).
         self._positions = np.clip(attractors + spread * self._rng.laplace(size=bests.shape), *self._box)
 

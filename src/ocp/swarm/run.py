@@ -1,5 +1,6 @@
 """One run of the swarm, from scattered particles to the schedules worth polishing."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,69 +10,98 @@ from ocp.simulation import Rollout
 from ocp.swarm.knots import Knots
 from ocp.swarm.penalty import AdaptivePenalty, QuadraticPenalty
 from ocp.swarm.qpso import Swarm
+from ocp.swarm.switches import Switches
 
-_MOST_BLOCKS = 30  # with more dosing periods than this, the swarm searches the usual few knots
 _TRIALS = 4
 _CHECK_EVERY = 10
-_HURRY = 10  # adaptive rollouts cost some fifty fixed ones, so such an iteration counts as this many
+_ISLANDS = 4
+_APART = 0.5  # of a run, for which the islands keep to themselves
+_USUAL_WORK = 2e5  # instructions to a rollout. An iteration that takes more counts as several
+_MOST_HURRY = 25
 
 
 @dataclass(frozen=True)
 class SwarmRun:
     best: Decision
-    rivals: list[Decision]  # unlike the best, to show whether other starts lead elsewhere
+    rivals: list[Decision]  # the leaders of the other islands, before they merged
     history: Array  # the lowest penalised cost so far, by iteration, at the final prices
     evaluations: int
 
 
-def run_swarm(problem: Problem, typical: Scales, rng: np.random.Generator, progress: Progress) -> SwarmRun:
+def run_on_knots(problem: Problem, typical: Scales, rng: np.random.Generator, progress: Progress) -> SwarmRun:
+    """The paper's swarm: one island, straight lines between even knots, and smoothing at the end."""
     settings = problem.case.qpso
-    blocks = len(problem.period_ends(problem.horizon[1])) + 1
-    stepwise = problem.case.dosing is not None and blocks <= _MOST_BLOCKS
-    knots = Knots(problem, blocks if stepwise else settings.knots, stepwise)
-    penalty = AdaptivePenalty(problem, typical) if settings.penalty is None else QuadraticPenalty(settings.penalty)
+    knots = Knots(problem, settings.knots)
+    rollout = Rollout(problem, typical, settings.particles * settings.iterations, knots.pieces)
     positions = knots.scatter(settings.particles, rng)
-    rollout = Rollout(problem, typical, knots.pieces, settings.particles * settings.iterations)
     rollout.sharpen(knots.lines(positions[:_TRIALS]))
+    leaders, history, evaluations = _fly(knots, rollout, positions, 1, lambda: 1, rng, progress)
+    return SwarmRun(knots.decision(knots.smoothed(leaders[0], settings.smoothing)), [], history, evaluations)
+
+
+def run_on_switches(
+    rollout: Rollout, seeds: Sequence[Decision], haste: int, rng: np.random.Generator, progress: Progress
+) -> SwarmRun:
+    """Islands of particles that move their switching times. The first islands get a seed each, and the last none.
+
+    It makes one iteration in every `haste`.
+    """
+    settings = rollout.problem.case.qpso
+    switches, islands = Switches(rollout.problem, settings.knots), min(_ISLANDS, settings.particles // 2)
+    positions = switches.scatter(settings.particles, rng)
+    for i, seed in enumerate(seeds[: islands - 1]):
+        positions[i] = switches.position(seed)
+
+    def hurry() -> int:
+        return min(haste * max(round(rollout.work / _USUAL_WORK), 1), _MOST_HURRY)
+
+    leaders, history, evaluations = _fly(switches, rollout, positions, islands, hurry, rng, progress)
+    best, *rivals = switches.lines(leaders).decisions()
+    return SwarmRun(best, rivals, history, evaluations)
+
+
+def _fly(
+    shape: Knots | Switches,
+    rollout: Rollout,
+    positions: Array,
+    islands: int,
+    hurry: Callable[[], int],
+    rng: np.random.Generator,
+    progress: Progress,
+) -> tuple[Array, Array, int]:
+    """The best position and then the other islands' leaders; the history; and the number of evaluations."""
+    problem = rollout.problem
+    settings = problem.case.qpso
+    weight = settings.penalty
+    penalty = AdaptivePenalty(problem, rollout.typical) if weight is None else QuadraticPenalty(weight)
 
     def outcomes(positions: Array) -> Array:
-        return rollout(knots.lines(positions)).outcomes
+        return rollout(shape.lines(positions)).outcomes
 
-    swarm = Swarm(outcomes, penalty, positions, knots.box, rng)
-
+    swarm = Swarm(outcomes, penalty, positions, shape.box, rng)
     leaders: list[Array] = []
     leading: list[Array] = []
-    done, checked = 0, np.empty(0)
+    done, checked, rivals = 0, np.empty(0), positions[:0]
     while True:
         progress("swarm", done, settings.iterations)
         # A swarm finds and exploits an integrator's errors, so its leader is checked now and then.
-        if done % _CHECK_EVERY == _CHECK_EVERY // 2 and not np.array_equal(checked, leader := swarm.ranked()[0][:1]):
+        due = len(leaders) % _CHECK_EVERY == _CHECK_EVERY // 2
+        if due and not np.array_equal(checked, leader := swarm.ranked()[0][:1]):
             checked = leader
-            if rollout.sharpen(knots.lines(leader)):
+            if rollout.sharpen(shape.lines(leader)):
                 swarm.reassess()
                 leading = list(outcomes(np.array(leaders)))
-        penalty.adapt(swarm.outcomes, done / max(settings.iterations, 1))
+        penalty.adapt(swarm.outcomes, done / settings.iterations)
         bests, results = swarm.ranked()
         leaders.append(bests[0])
         leading.append(results[0])
-        if done <= settings.iterations // 20:
-            early = bests[: max(1, len(bests) // 2)]
+        if islands > 1 and done >= _APART * settings.iterations:
+            rivals, islands = swarm.leaders(islands)[1:], 1
         if done == settings.iterations:
             break
-        swarm.step(done / max(settings.iterations - 1, 1))
-        hurried = rollout.adaptive and settings.penalty is None
-        done = min(done + (_HURRY if hurried else 1), settings.iterations)
+        swarm.step(done / max(settings.iterations - 1, 1), islands)
+        done = min(done + hurry(), settings.iterations)
 
-    chosen = [bests[0], *_rivals(knots, bests[0], early)]
-    best, *rivals = (knots.decision(knots.smoothed(position, settings.smoothing)) for position in chosen)
     # Earlier leaders were judged at other prices; none counts as better than the last.
     costs = np.nan_to_num(penalty(np.array(leading)), nan=np.inf, posinf=np.inf, neginf=np.inf)
-    return SwarmRun(best, rivals, np.maximum(np.minimum.accumulate(costs), costs[-1]), swarm.evaluations)
-
-
-def _rivals(knots: Knots, best: Array, early: Array) -> list[Array]:
-    """The good early particle least like the best; and over the best's horizon, a low dose throughout."""
-    lower, upper = knots.box
-    farthest = early[np.argmax(np.abs((early - best) / np.maximum(upper - lower, 1e-300)).sum(axis=1))]
-    rest = np.clip(0, lower, upper)
-    return [farthest, np.append((rest + 0.1 * (best - rest))[:-1], best[-1])]
+    return np.vstack([bests[:1], rivals]), np.maximum(np.minimum.accumulate(costs), costs[-1]), swarm.evaluations

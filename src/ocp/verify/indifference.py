@@ -43,7 +43,7 @@ def find_indifference(verdict: Verdict, accuracy: float) -> Indifference:
     flat &= np.isfinite(rest) & ~np.where(resting_sides(problem) > 0, upper, lower)
     bounded = lower | upper
     found = Indifference(np.zeros_like(flat), np.zeros_like(flat))
-    if not (flat.any() and verdict.replay.sound):
+    if not (flat.any() and verdict.replay.sound) or verdict.replay.restarts:
         return found
 
     terms = np.abs(evidence.samples.arguments[2][:, 1:-1, None] * evidence.steering).sum(axis=-1).max(axis=1)

@@ -2,16 +2,22 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ocp.collocation import Extremal
 from ocp.problem import Problem, Scales
 from ocp.simulation import Replay, replay
+from ocp.simulation.replay import restarts_along, too_unstable
 from ocp.verify.accuracy import accuracy_findings
 from ocp.verify.arcs import Arc, Junction, find_arcs
 from ocp.verify.check import Finding
+from ocp.verify.contacts import limits_along
 from ocp.verify.evidence import Evidence
 from ocp.verify.pontryagin import pontryagin_findings
 
 DEFAULT_ACCURACY = 1e-6  # what an answer is held to when refinement is off
+_PLAINLY = 1e-5  # of the cost's size
+_ASTRAY = 1e3  # times its local errors: a replay that ends further off may be on an unstable model
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +37,27 @@ class Verdict:
         """The largest ratio of a check's value to its limit: at most 1 when the extremal is verified."""
         return max(finding.ratio for finding in self.findings.values())
 
+    @property
+    def price(self) -> float:
+        """What the cost would gain, to first order, were every limit eased by its own size."""
+        scales = self.evidence.scales
+        along = np.abs(limits_along(self.evidence)[1]).sum() * scales.cost
+        return float(along + np.abs(self.extremal.multipliers) @ scales.constraint)
+
+    def beats(self, other: "Verdict") -> bool:
+        """Whether its replay gains plainly more than it could by the constraints that it misses."""
+        gain = other.replay.cost - self.replay.cost - 2 * self.price * self.replay.misses.max(initial=0)
+        return bool(gain > _PLAINLY * self.evidence.scales.cost)
+
 
 def verify(problem: Problem, extremal: Extremal, typical: Scales, accuracy: float) -> Verdict:
     scales = Scales.along(problem, extremal.state, extremal.control, typical)
     evidence = Evidence.of(problem.rounded(extremal.widths), extremal, scales)
     played = replay(problem, extremal.decision, scales, accuracy)
+    findings = accuracy_findings(evidence, played, accuracy)
+    astray = max(findings[name].ratio for name in ("replay_error", "replay_states"))
+    if astray > max(1, _ASTRAY * findings["error_estimate"].ratio) and too_unstable(problem, played.decision, scales):
+        played = replay(problem, played.decision, scales, accuracy, restarts=restarts_along(extremal.state))
+        findings = accuracy_findings(evidence, played, accuracy)
     arcs, junctions = find_arcs(evidence)
-    findings = accuracy_findings(evidence, played, accuracy) | pontryagin_findings(evidence, arcs, accuracy)
-    return Verdict(evidence, played, arcs, junctions, findings)
+    return Verdict(evidence, played, arcs, junctions, findings | pontryagin_findings(evidence, arcs, accuracy))

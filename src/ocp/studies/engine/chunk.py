@@ -35,7 +35,9 @@ class Chunk:
         """Going on from `solution`, if that is an answer."""
         if not solution.status.solved:
             return self
-        return replace(self, start=solution.warm_start, objective=solution.objective, origin=solution.case)
+        return replace(
+            self, start=solution.warm_start or solution.decision, objective=solution.objective, origin=solution.case
+        )
 
 
 Advance = tuple[list[tuple[int, Outcome]], Chunk]
@@ -78,7 +80,7 @@ def _solve(chunk: Chunk, point: Point) -> Solution:
                 break
             if not nearer.status.solved:
                 break
-            start = nearer.warm_start
+            start = nearer.warm_start or nearer.decision
     solution = _uninterrupted(case, start)
     # A branch of optima can be followed long after another has overtaken it. Far from home, search afresh too.
     if solution.swarm is None and _far_apart(chunk.objective, solution.objective):

@@ -10,11 +10,13 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ocp.case import InputError, limits
+from ocp.case import InputError
 from ocp.case.errors import quote
+from ocp.case.options import worker_count
+from ocp.runtime.parallel import processors
 from ocp.studies.engine.outcome import Outcome, failure, unpack
 from ocp.studies.engine.plan import AnyPlan, Plan
-from ocp.studies.engine.pool import LocalPool, Pool, WorkerDiedError, processors
+from ocp.studies.engine.pool import LocalPool, Pool, WorkerDiedError
 from ocp.studies.engine.study import Study
 
 if TYPE_CHECKING:
@@ -38,9 +40,7 @@ class Execution:
     def __post_init__(self) -> None:
         if self.start not in (None, "warm", "swarm"):
             raise InputError(f"expected warm or swarm, not {quote(self.start)}.", place="--start")
-        if self.workers is not None and not (isinstance(self.workers, int) and 1 <= self.workers <= limits.WORKERS):
-            cause = f"expected a whole number from 1 to {limits.WORKERS}, not {quote(self.workers)}."
-            raise InputError(cause, place="--workers")
+        worker_count(self.workers)
         if self.workers is not None and self.scheduler is not None:
             raise InputError("a cluster brings its own workers. Give --workers or --scheduler, not both.")
 

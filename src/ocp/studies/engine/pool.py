@@ -36,11 +36,6 @@ class Pool(Protocol):
         """Drop all work, at once."""
 
 
-def processors() -> int:
-    """Those that this process may use, which under a batch system is not all."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class LocalPool:
     def __init__(self, count: int) -> None:
         self._workers = [_Worker() for _ in range(count)]

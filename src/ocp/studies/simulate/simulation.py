@@ -8,9 +8,9 @@ import numpy as np
 from ocp.case import Case
 from ocp.problem import Array, Problem
 from ocp.simulation import Replay, replay, scales_under
+from ocp.simulation.rows import own_rows, rows_at
 from ocp.solution import Table
 from ocp.solution.tables import definitions_along
-from ocp.studies.simulate.rows import own_rows, rows_at
 from ocp.studies.simulate.schedule import Regimen, outside_bounds
 
 CONFIRMED = 1e-5  # the largest estimated error of a result that counts as `simulated`: a tenth of the tolerance below

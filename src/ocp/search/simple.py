@@ -1,0 +1,110 @@
+"""The schedules that anyone would try first: constant doses, single pulses, and cycles of on and off."""
+
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from ocp.problem import Array, Decision, Problem
+from ocp.search.incumbent import Feasible
+from ocp.simulation import Lines, Replay, Rollout, simulate
+
+_LEVELS = (0, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 1)  # of the way from no dose to a bound
+_PULSE_ENDS = (0, 1 / 32, *(np.arange(1, 8) / 8), 31 / 32, 1)
+_CYCLES, _DUTIES = (2, 4, 8), (0.25, 0.5, 0.75)
+_PIECES = 2 * max(_CYCLES) + 1
+_ALONE = 4  # controls that are also tried on their own
+_FEW_HORIZONS, _MANY_HORIZONS = 3, 16  # evenly spread, and as many evenly in their logarithms
+_WORK = 1.5e8  # instructions for all of them, beyond which a sample stands in
+_FEWEST, _MOST = 60, 1200
+_LEADING = 6  # tried again over many horizons, and simulated accurately
+_MISS_PRICE = 10  # times the cost's size, for missing a constraint by its own size
+_ACCURACY = 3e-6
+
+
+@dataclass(frozen=True)
+class Simple:
+    leaders: list[Decision]  # the most promising, each unlike those before
+    feasible: list[Feasible]  # in an accurate simulation
+
+
+def try_simple(rollout: Rollout) -> Simple:
+    problem = rollout.problem
+    shares, levels, constant = _shapes(problem)
+    horizons = _horizons(problem, _FEW_HORIZONS)
+    shapes, times = np.array(list(product(range(len(shares)), horizons))).T
+    shapes = shapes.astype(int)
+
+    def lines(shapes: Array, times: Array) -> Lines:
+        return Lines.of_steps(problem, shares[shapes], levels[shapes], times)
+
+    order = np.random.default_rng(0).permutation(len(shapes))
+    rollout.sharpen(lines(shapes[order[:4]], times[order[:4]]))
+    affordable = int(np.clip(_WORK / rollout.work, _FEWEST, _MOST))
+    order = order[np.argsort(~constant[shapes[order]], kind="stable")][:affordable]
+    shapes, times = shapes[order], times[order]
+    ranks = _ranks(rollout, lines(shapes, times))
+    if problem.free_time:
+        again = dict.fromkeys([*shapes[_leading(ranks)], *np.flatnonzero(constant)])
+        more = np.array(list(product(again, _horizons(problem, _MANY_HORIZONS))))[: max(affordable // 2, _FEWEST)].T
+        ranks = np.vstack([ranks, _ranks(rollout, lines(more[0].astype(int), more[1]))])
+        shapes, times = np.append(shapes, more[0].astype(int)), np.append(times, more[1])
+
+    leading = _leading(ranks)
+    # The same shape over nearly the same horizon would lead to the same optimum.
+    kinds = np.round(np.log(times) / np.log(4))
+    unlike = [k for k in np.argsort(ranks[:, 1], kind="stable")[:-1] if kinds[k] not in kinds[leading[:2]]][:1]
+    decisions = lines(shapes[[*leading, *unlike]], times[[*leading, *unlike]]).decisions(problem)
+    simulated = simulate(problem, decisions, rollout.typical, _ACCURACY, confirm=False)
+    found = [Feasible.of(Replay(problem, each, rollout.typical, simulated, i)) for i, each in enumerate(decisions)]
+    leaders = [decisions[0], *decisions[len(leading) :], *decisions[1 : len(leading)]]
+    return Simple(leaders, [each for each in found if each])
+
+
+def _ranks(rollout: Rollout, lines: Lines) -> Array:
+    """For each: its cost if it meets the constraints, and its cost with a price on what it misses."""
+    measures, typical = rollout(lines), rollout.typical
+    misses = np.arcsinh(np.maximum(measures.misses(typical), 0)).sum(axis=1)
+    priced = np.arcsinh(measures.cost / typical.cost) + _MISS_PRICE * misses
+    return np.nan_to_num(
+        np.column_stack([np.where(misses == 0, measures.cost, np.inf), priced]), nan=np.inf, posinf=np.inf
+    )
+
+
+def _leading(ranks: Array) -> list[int]:
+    """By each ranking in turn."""
+    feasible, priced = (np.argsort(column, kind="stable")[:_LEADING].tolist() for column in ranks.T)
+    pairs = [(a if np.isfinite(ranks[a, 0]) else b, b) for a, b in zip(feasible, priced, strict=True)]
+    return list(dict.fromkeys(k for pair in pairs for k in pair))[:_LEADING]
+
+
+def _horizons(problem: Problem, count: int) -> Array:
+    shortest, longest = problem.horizon
+    spreads = np.linspace(shortest, longest, count + 1), np.geomspace(shortest, longest, count + 1)
+    return np.unique(np.concatenate([spreads[0], spreads[1][1:-1]])) if problem.free_time else np.array([longest])
+
+
+def _shapes(problem: Problem) -> tuple[Array, Array, Array]:
+    """The pieces' ends as shares of T (shape, end), their levels (shape, piece, control), and which are constant."""
+    lower, upper = problem.search_box()
+    rest, count = np.clip(0, lower, upper), len(lower)
+    groups = [np.ones(count, dtype=bool), *np.eye(count, dtype=bool)[: _ALONE * (count > 1)]]
+    far = [bound for bound in (upper, lower) if (bound != rest).any()] or [rest]
+    constants = [rest + level * (bound - rest) for bound in far for level in _LEVELS]
+    pairs = [(bound, rest) for bound in far] + [(upper, lower), (lower, upper)] * (len(far) > 1)
+    pairs += [((upper + rest) / 2, rest)] * (len(far) == 1)
+
+    # A pattern is the times at which the dose goes on, off, on, and so forth.
+    patterns = [list(ends) for ends in combinations(_PULSE_ENDS, 2) if ends != (0, 1)]
+    patterns += [[0, gap, 1 - gap] for gap in (1 / 8, 1 / 4, 3 / 8)]
+    for cycles, duty, late in product(_CYCLES, _DUTIES, (0, 1)):
+        patterns.append([(k + late * (1 - duty) + end) / cycles for k in range(cycles) for end in (0, duty)])
+
+    shapes = [([0.0], np.where(group, on, rest), rest) for group in groups for on in constants]
+    steady = len(shapes)
+    shapes += [
+        (p, np.where(g, on, rest), np.where(g, off, rest)) for g in groups for on, off in pairs for p in patterns
+    ]
+    shares = np.array([[0, *pattern, *[1] * (_PIECES - len(pattern))] for pattern, _, _ in shapes])
+    odd = (np.arange(_PIECES) % 2 == 1)[:, None]
+    return shares, np.array([np.where(odd, on, off) for _, on, off in shapes]), np.arange(len(shapes)) < steady

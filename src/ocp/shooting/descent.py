@@ -1,0 +1,82 @@
+"""The method of multipliers (Hestenes 1969, Powell 1969) around L-BFGS-B.
+
+However many constraints there are, a step costs one integration and one sweep back, so about as much as the model has
+terms.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.problem import Array, Decision, Problem, Scales
+from ocp.problem.problem import excess
+from ocp.shooting.program import Program, Trial
+
+_BLOCKS = 32
+_FIRST_PENALTY, _STEEPER = 30.0, 8.0
+_MOST_ROUNDS = 8
+_MET = 2e-5
+_LEVELLED = 1e-7  # a smaller gain in one step, relative to the cost's size, is the integrator's noise
+
+
+@dataclass(frozen=True)
+class Shot:
+    decision: Decision
+    price: float  # the cost of mending its misses, to first order
+    converged: bool  # if not, it is only the last that was tried
+    steps: int  # of the integrator, in all
+
+
+def shoot(problem: Problem, start: Decision, scales: Scales, trials: int) -> Shot | None:
+    """A local optimum near `start`, within so many `trials`. None if `start` itself cannot be integrated."""
+    from scipy.optimize import Bounds, minimize
+
+    start = start.fitted(problem.horizon, problem.control_bounds)
+    ends = problem.period_ends(start.final_time) if problem.case.dosing else None
+    shares = np.linspace(0, 1, _BLOCKS + 1) if ends is None else np.concatenate([[0], ends / start.final_time, [1]])
+    if problem.period is not None:  # whole periods cannot stretch
+        problem = replace(problem, horizon=(start.final_time, start.final_time))
+    program = Program(problem, scales, shares, start.final_time)
+    if (first := program.attempt(program.variables(start))) is None:
+        return None
+
+    lagrangian, miss, converged = _Lagrangian(program, first), np.inf, False
+    for left in range(_MOST_ROUNDS, 0, -1):
+        allowance = (trials - lagrangian.trials) // min(left, 2 if len(first.residuals) else 1)
+        options = {"maxfun": allowance, "maxiter": allowance, "ftol": _LEVELLED, "gtol": _LEVELLED, "maxcor": 30}
+        minimize(
+            lagrangian, lagrangian.best.z, jac=True, method="L-BFGS-B", bounds=Bounds(*program.box), options=options
+        )
+        before, miss = miss, lagrangian.update()
+        converged = miss <= _MET
+        if converged or lagrangian.trials >= trials - 2:
+            break
+        lagrangian.penalty *= _STEEPER if miss > before / 4 else 1
+    best = lagrangian.best
+    price = float(np.abs(lagrangian.multipliers * excess(best.residuals, program.bounds)).sum()) * scales.cost
+    return Shot(program.decision(best.z), price, converged, program.tape.steps)
+
+
+class _Lagrangian:
+    def __init__(self, program: Program, first: Trial) -> None:
+        self._program, self.best, self.trials = program, first, 0
+        self.multipliers, self.penalty = np.zeros(len(first.residuals)), _FIRST_PENALTY
+        self._lowest, self._slope = np.inf, np.zeros(len(first.z))
+
+    def __call__(self, z: Array) -> tuple[float, Array]:
+        self.trials += 1
+        if (trial := self._program.attempt(z.copy())) is None:
+            return self._lowest + 1 + abs(self._lowest), -self._slope  # a wall, from which the line search backs away
+        weights = self._weights(trial)
+        value, slope = trial.cost + weights @ weights / (2 * self.penalty), self._program.gradient(trial, weights)
+        if value < self._lowest:
+            self.best, self._lowest, self._slope = trial, value, slope
+        return value, slope
+
+    def update(self) -> float:
+        """Move the multipliers, and return by how much the constraints, or their complementarity, were missed."""
+        before, self.multipliers, self._lowest = self.multipliers, self._weights(self.best), np.inf
+        return float(np.abs(self.multipliers - before).max(initial=0) / self.penalty)
+
+    def _weights(self, trial: Trial) -> Array:
+        return self.penalty * excess(trial.residuals + self.multipliers / self.penalty, self._program.bounds)

@@ -1,0 +1,56 @@
+"""An answer that is only a simulation: true, but with no costates to show that it is optimal."""
+
+from itertools import groupby
+
+import numpy as np
+
+from ocp.search.incumbent import MET
+from ocp.simulation import Replay
+from ocp.simulation.rows import own_rows
+from ocp.solution.answer import horizon_warnings
+from ocp.solution.values import LocalOptimum, Replayed, Solution, Status
+from ocp.verify import Arc, Check
+
+
+def unproven(played: Replay, reason: str) -> Solution:
+    """The rates of its decision must be straight lines. `reason` says why it is all there is."""
+    problem, decision, rows = played.problem, played.decision, own_rows(played)
+    case, objective = problem.case, problem.sign * played.cost
+    states, controls = [state.name for state in case.states], [control.name for control in case.controls]
+    final_state = dict(zip(states, played.final_state.tolist(), strict=True))
+    miss = float(played.misses.max(initial=0))
+    return Solution(
+        case,
+        Status.APPROXIMATE,
+        f"This schedule meets the constraints and gives this objective, but it is not shown to be optimal: {reason}.",
+        objective=objective,
+        final_time=decision.final_time,
+        exposure=decision.exposure(controls),
+        final_state=final_state,
+        trajectory=dict(zip(["t", *states, *controls], np.hstack([rows.t, rows.x, rows.u]).T, strict=True)),
+        doses=decision.doses(controls),
+        arcs={name: _arcs(played, j) for j, name in enumerate(controls)},
+        checks={
+            "replay_error": Check(played.error, MET, played.error <= MET, "the replay's estimate of its own error"),
+            "replay_constraints": Check(
+                miss, MET, miss <= MET, "largest miss of a constraint or state bound in the replay"
+            ),
+            "minimum_principle": Check(np.inf, MET, False, "not measured: there are no costates"),
+        },
+        replay=Replayed(objective, final_state),
+        local_optima=(LocalOptimum(objective, decision.final_time),),
+        warnings=horizon_warnings(problem, decision.final_time),
+        decision=decision,
+    )
+
+
+def _arcs(played: Replay, j: int) -> tuple[Arc, ...]:
+    rates, near = played.decision.rates, 1e-6 * played.scales.control[j]
+    lower, upper = (
+        np.abs(rates.coefficients[..., j] - b).max(axis=1) <= near for b in played.problem.control_bounds[:, j]
+    )
+    kinds, arcs = np.select([lower, upper], ["min", "max"], "interior").tolist(), []
+    for kind, group in groupby(range(len(kinds)), kinds.__getitem__):
+        members = list(group)
+        arcs.append(Arc(kind, float(rates.breaks[members[0]]), float(rates.breaks[members[-1] + 1])))
+    return tuple(arcs)

@@ -1,0 +1,51 @@
+"""The coordinates of a particle that moves its switches: the doses of each piece, the switching times, and log T."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.problem import Array, Decision, Problem
+from ocp.simulation import Lines
+from ocp.simulation.survey import scatter
+
+_BEYOND = 0.15  # of a control's range: coordinates this far outside mean the bound, so that many particles are on it
+
+
+@dataclass(frozen=True)
+class Switches:
+    problem: Problem
+    pieces: int
+
+    @property
+    def box(self) -> Array:
+        rates = self.problem.search_box()
+        wider = rates + _BEYOND * np.diff(rates, axis=0) * [[-1], [1]]
+        return np.column_stack(
+            [np.tile(wider, self.pieces), *[[0, 1]] * (self.pieces - 1), np.log(self.problem.horizon)]
+        )
+
+    def scatter(self, particles: int, rng: np.random.Generator) -> Array:
+        """A third each: any doses, low doses, and doses on their bounds. Half the horizons are even in T, not log T."""
+        rows, (lower, upper) = scatter(self.problem, particles, self.pieces, rng), self.box
+        count = rows.shape[1] - 1
+        turns = (np.arange(self.pieces)[:, None] + rng.integers(2, size=(particles, 1, count // self.pieces))) % 2
+        rows[2::3, :-1] = np.where(turns.reshape(particles, -1), upper[:count], lower[:count])[2::3]
+        even = rng.random(particles) < 0.5
+        rows[even, -1] = np.log(rng.uniform(*self.problem.horizon, particles))[even]
+        return np.column_stack([rows[:, :-1], np.sort(rng.random((particles, self.pieces - 1))), rows[:, -1]])
+
+    def lines(self, positions: Array) -> Lines:
+        levels = positions[:, : -self.pieces].reshape(len(positions), self.pieces, -1)
+        shares = np.pad(np.sort(positions[:, -self.pieces : -1]), ((0, 0), (1, 1)), constant_values=(0, 1))
+        final_times = np.clip(np.exp(positions[:, -1]), *self.problem.horizon)
+        return Lines.of_steps(self.problem, shares, np.clip(levels, *self.problem.search_box()), final_times)
+
+    def position(self, decision: Decision) -> Array:
+        """The nearest that a particle comes to `decision`: it keeps the largest changes of dose."""
+        rates, sizes = decision.rates, np.maximum(np.diff(self.problem.search_box(), axis=0)[0], 1e-300)
+        changes = np.abs(np.diff(rates.coefficients.mean(axis=1), axis=0) / sizes).sum(axis=1)
+        kept = rates.breaks[1:-1][np.argsort(-changes, kind="stable")[: self.pieces - 1]] / rates.final_time
+        spare = (np.arange(self.pieces - 1 - len(kept)) + 0.5) / max(self.pieces - 1 - len(kept), 1)
+        shares = np.sort(np.concatenate([[0, 1], kept, spare]))
+        levels = rates((shares[:-1] + shares[1:]) / 2 * rates.final_time)
+        return np.clip(np.concatenate([levels.ravel(), shares[1:-1], [np.log(rates.final_time)]]), *self.box)
