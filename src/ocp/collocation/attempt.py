@@ -16,9 +16,10 @@ from ocp.collocation.transfer import node_states, transfer
 from ocp.problem import Array, Problem, Scales
 from ocp.simulation import Start
 
+_SETTING_UP = 12  # a solve, in iterations
 _FEW_STATES = 12  # beyond this, the work for each variable grows with their number
 _DRIFT = 30.0  # how far a solution's sizes may be from those its NLP was scaled with
-_RESCALINGS = 3
+_RESCALINGS, _RESCALED_ITERATIONS = 3, 100
 _STRIDES = 30  # enough for a movable break to cross the horizon
 _TRUST_RADIUS = 10  # roundings
 _ABOVE_MEAN = 10
@@ -46,6 +47,7 @@ class Attempt:
     settings: SolverSettings
     effort: Effort
     known: Scales | None = None  # of an optimum found already: a better guide to sizes than any guess
+    steady: bool = False  # whether the barrier falls steadily, where it would else adapt
     budget: float = math.inf  # no solve begins once the effort's work has passed this
 
     def using(self, **settings: object) -> "Attempt":
@@ -85,7 +87,7 @@ def collocate(attempt: Attempt, mesh: Mesh, source: Start | Extremal, rounding: 
         if extremal is None or not _drifted(extremal.scales, scales := attempt.scales(extremal)):
             break
         transcription = _transcribe(problem, mesh, scales, extremal)
-        rescaled = _solve(attempt, transcription, problem, extremal.iterate)
+        rescaled = _solve(attempt.within(_RESCALED_ITERATIONS), transcription, problem, extremal.iterate)
         if rescaled is None:
             break
         extremal = rescaled
@@ -132,10 +134,10 @@ def _solve(
     for _ in range(_STRIDES):
         if effort.work > attempt.budget:
             return None
-        outcome = run(transcription, problem, attempt.settings, start, trust_radius)
+        outcome = run(transcription, problem, attempt.settings, start, trust_radius, attempt.steady)
         effort.log.append(f"=== {mesh.scheme.name}, {len(mesh)} intervals: {outcome.status}\n{outcome.log}")
         effort.status = outcome.status
-        effort.work += (outcome.iterations + 1) * int(
+        effort.work += (outcome.iterations + _SETTING_UP) * int(
             transcription.variables.size * max(1, problem.state_count / _FEW_STATES)
         )
         if outcome.iterate is None:

@@ -67,11 +67,14 @@ def run(
     settings: SolverSettings,
     start: Iterate,
     trust_radius: float = np.inf,
+    steady: bool = False,
 ) -> Termination:
     """`trust_radius` keeps each control that has a kink within that share of its size from the start."""
     by_variable, by_row = transcription.variable_scale, transcription.row_scale
     bounds = transcription.bounds(problem)
     box, limits = _scaled_bounds(transcription, bounds, start, settings.tolerance, trust_radius)
+    if np.isnan(box).any() or np.isnan(limits).any():  # scaled by a guess that has overflowed
+        return Termination(None, "Invalid_Number_Detected", 0, "", False)
     if not _loosen_surplus(transcription, box, limits, settings.tolerance):
         return Termination(None, "Not_Enough_Degrees_Of_Freedom", 0, "", False)
     arguments = {"x0": np.clip(start.z / by_variable, *box), "p": problem.p}
@@ -87,7 +90,7 @@ def run(
     log = io.StringIO()
     # CasADi sends the solver's output, and its own warnings, through Python's streams.
     with interruptible(), contextlib.redirect_stdout(log), contextlib.redirect_stderr(log):
-        solver = _solver(transcription, settings, "lam_g0" in arguments)
+        solver = _solver(transcription, settings, "lam_g0" in arguments, steady)
         result = solver(**{name: ca.DM(value.tolist()) for name, value in arguments.items()})
     statistics = solver.stats()
     status = str(statistics["return_status"])
@@ -140,7 +143,7 @@ def _loosen_surplus(transcription: Transcription, box: Array, limits: Array, tol
 
 
 @lru_cache(maxsize=4)
-def _solver(transcription: Transcription, settings: SolverSettings, warm: bool) -> ca.Function:
+def _solver(transcription: Transcription, settings: SolverSettings, warm: bool, steady: bool) -> ca.Function:
     options: dict[str, Any] = {
         "print_time": False,
         "calc_lam_p": False,
@@ -160,11 +163,11 @@ def _solver(transcription: Transcription, settings: SolverSettings, warm: bool) 
         return solver
     # A barrier that falls steadily damps Newton's overshoot at a kink, and keeps movable breaks from wandering.
     delicate = transcription.functions.kinks.numel() > 0 or transcription.variables.movable.size > 0
-    steady = {"mu_strategy": "monotone", "mu_init": 1e-6 if warm else 0.1} if delicate else {}
+    barrier = {"mu_strategy": "monotone", "mu_init": 1e-6 if warm else 0.1} if steady or delicate else {}
     # A degenerate program can make each factorisation a hundred times slower. This is ten times the usual pace.
     seconds = 10 + 2e-6 * settings.max_iterations * transcription.derivatives["jac_g"].nnz_out(1)
     limits = {"tol": settings.tolerance, "max_iter": settings.max_iterations, "max_cpu_time": seconds}
-    options["ipopt"] = _IPOPT | (_WARM if warm else _COLD) | steady | limits | dict(settings.ipopt)
+    options["ipopt"] = _IPOPT | (_WARM if warm else _COLD) | barrier | limits | dict(settings.ipopt)
     return ca.nlpsol("nlp", "ipopt", transcription.program, options | transcription.derivatives | {"no_nlp_grad": True})
 
 

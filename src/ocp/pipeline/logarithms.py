@@ -16,6 +16,7 @@ from ocp.simulation import survey
 from ocp.solution import Solution
 
 _DECADES = 1e3
+_LEAST = 1e-90  # added to a population, so that its rate per head keeps a value however far its logarithm falls
 _OFTEN = 0.25  # of the trial schedules
 
 
@@ -64,12 +65,47 @@ def case_in_logarithms(case: Case, names: Collection[str]) -> Case:
             states.append(state)
             continue
         name, start = _name(state.name), state.initial
-        definitions[state.name] = Call("*", (start, Call("exp", (Name(name),))))
+        definitions[state.name] = Call("+", (Call("*", (start, Call("exp", (Name(name),)))), Number(_LEAST)))
         lower = _log_ratio(state.min, start) if lowest > 0 else Number(-np.inf)
         upper = state.max if state.max == Number(np.inf) else _log_ratio(state.max, start)
         rate = Call("/", (state.rate, Name(state.name)))
         states.append(replace(state, name=name, rate=rate, initial=Number(0.0), min=lower, max=upper))
-    return replace(case, states=tuple(states), definitions=definitions | dict(case.definitions))
+
+    def exact(expression: Expression) -> Expression:
+        return _with_exact_logarithms(expression, {s.name: s.initial for s in case.states if s.name in names})
+
+    return replace(
+        case,
+        states=tuple(replace(state, rate=exact(state.rate)) for state in states),
+        definitions=definitions | {name: exact(value) for name, value in case.definitions.items()},
+        running=exact(case.running),
+        terminal=exact(case.terminal),
+        constraints=tuple(replace(each, left=exact(each.left), right=exact(each.right)) for each in case.constraints),
+    )
+
+
+def _with_exact_logarithms(expression: Expression, starts: Mapping[str, Expression]) -> Expression:
+    """log(K/x), and its like, in terms of s itself: of all terms, only these can tell `_LEAST` from far less."""
+    if not isinstance(expression, Call):
+        return expression
+    if expression.function in ("log", "log10"):
+        rest, exponent = _factors(expression.arguments[0], starts)
+        if exponent is not None:
+            per_unit = Number(1.0 if expression.function == "log" else float(np.log10(np.e)))
+            return Call("+", (Call(expression.function, (rest,)), Call("*", (per_unit, exponent))))
+    return Call(expression.function, tuple(_with_exact_logarithms(each, starts) for each in expression.arguments))
+
+
+def _factors(product: Expression, starts: Mapping[str, Expression]) -> tuple[Expression, Expression | None]:
+    """`product` as rest times exp(exponent). The exponent is None if no factor is one of the `starts`."""
+    if isinstance(product, Name) and product.name in starts:
+        return starts[product.name], Name(_name(product.name))
+    if not (isinstance(product, Call) and product.function in ("*", "/")):
+        return _with_exact_logarithms(product, starts), None
+    (a, first), (b, second) = (_factors(each, starts) for each in product.arguments)
+    if second is not None:
+        first = Call("+" if product.function == "*" else "-", (first or Number(0.0), second))
+    return Call(product.function, (a, b)), first
 
 
 def restored(solution: Solution, case: Case, names: Collection[str]) -> Solution:
@@ -88,7 +124,7 @@ def restored(solution: Solution, case: Case, names: Collection[str]) -> Solution
     trajectory = states(solution.trajectory)
     renamed = {f"lambda_{key}": name for key, (name, _) in origins.items()}
     costates = dict(
-        (f"lambda_{renamed[key]}", value / trajectory[renamed[key]]) if key in renamed else (key, value)
+        (f"lambda_{renamed[key]}", value / (trajectory[renamed[key]] + _LEAST)) if key in renamed else (key, value)
         for key, value in solution.costates.items()
     )
     replay = solution.replay and replace(solution.replay, final_state=states(solution.replay.final_state))

@@ -66,8 +66,8 @@ class Terms:
 class Functions:
     """States x, controls u, time t and parameters p, and the terms built on them.
 
-    `exact` is the model as written. In `smooth`, which Newton's method needs, each min, max and abs is
-    rounded over a width, and exp levels off before it overflows. The widths are the last entries of p.
+    `exact` is the model as written. In `smooth`, which Newton's method needs, each min, max, abs and root of
+    the controls is rounded over a width, and exp levels off before it overflows. The widths end p.
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -85,6 +85,10 @@ class Functions:
                 "max": self._rounded_max,
                 "min": lambda a, b: -self._rounded_max(-a, -b),
                 "abs": lambda a: self._rounded_max(a, -a),
+                "sqrt": lambda a: self._rounded_root(a, 0.5) if self._rests(a) else ON_SYMBOLS["sqrt"](a),
+                "^": lambda a, b: (
+                    self._rounded_root(a, b) if _fraction(b) and self._rests(a) else ON_SYMBOLS["^"](a, b)
+                ),
                 "exp": lambda a: ca.exp(ca.if_else(ca.SX(a) > _LARGEST_EXPONENT, _LARGEST_EXPONENT, a)),
             }
         )
@@ -169,6 +173,21 @@ class Functions:
         self._kinks.append(gap)
         distance = ca.if_else(gap >= 0, gap, -gap)
         return ca.if_else(gap >= 0, a, b) + width**2 / (2 * (ca.sqrt(gap**2 + width**2) + distance))
+
+    def _rests(self, a: Any) -> bool:
+        """Whether `a` is 0 when the controls are, as under a norm. Solutions rest there, where a root has no slope."""
+        a = ca.SX(a)
+        return bool(ca.depends_on(a, self.u) and ca.substitute(a, self.u, ca.SX.zeros(self.u.shape)).is_zero())
+
+    def _rounded_root(self, a: ca.SX, power: float) -> ca.SX:
+        width = ca.SX.sym("width")
+        self._widths.append(width)
+        self._kinks.append(a**power)
+        return (a + width ** (1 / power)) ** power - width
+
+
+def _fraction(exponent: Any) -> bool:
+    return isinstance(exponent, float) and 0 < exponent < 1
 
 
 def _column(entries: list[ca.SX]) -> ca.SX:

@@ -14,6 +14,8 @@ from ocp.verify import Junction, Verdict
 
 _FIRST_INTERVALS = 20
 _MOST_PIECES = 6  # that one interval is cut into at a time
+_MISSED = 0.03  # a local error this large means a transient that falls between the points
+_STEPS, _MOST_FROM_STEPS = 8, 80  # of the replay, to an interval; and the intervals that they may ask for
 _PER_ARC = 3  # more than a smeared switch covers, so that a short singular arc is not taken for one
 # How fast errors fall with the step: those of integration quickly, those at junctions slowly.
 _ORDERS = dict.fromkeys(("error_estimate", "replay_objective", "replay_states", "replay_constraints"), 5)
@@ -26,6 +28,8 @@ def next_mesh(verdict: Verdict, scheme: Scheme, movable: bool, rests: Rests) -> 
     kept = ~extremal.mesh.collapsed(breaks)
     edges = np.concatenate([[0], breaks[:-1][kept][1:], breaks[-1:]])
 
+    edges, counts = _with_replay_steps(verdict, edges, counts[kept])
+
     dosed = extremal.mesh.periods is not None
     junctions = [] if dosed else [each for each in verdict.junctions if not rests.cover(each, extremal.final_time)]
     jumps = [junction for junction in junctions if junction.jump and movable]
@@ -33,7 +37,7 @@ def next_mesh(verdict: Verdict, scheme: Scheme, movable: bool, rests: Rests) -> 
     moving = [jump.time for jump in jumps] + [time for time, _ in crossings if movable]
     fixed = [junction.time for junction in junctions if junction not in jumps] + [time for time, _ in crossings]
     fixed += touch_times(verdict) + rests.edges(extremal.final_time)
-    mesh = Mesh.graded(problem, scheme, edges, counts[kept], 1, moving, fixed, 1 if dosed else _PER_ARC)
+    mesh = Mesh.graded(problem, scheme, edges, counts, 1, moving, fixed, 1 if dosed else _PER_ARC)
 
     # An event that fell on another stop has no movable break of its own, and nothing is assumed of it.
     free = mesh.anchors[:-1][~mesh.fixed[:-1]].tolist()
@@ -50,6 +54,18 @@ def next_mesh(verdict: Verdict, scheme: Scheme, movable: bool, rests: Rests) -> 
         pins[[k - 1, k], jump.control] = [{"min": -1, "max": 1}.get(kind, 0) for kind in (jump.before, jump.after)]
     mesh = replace(mesh, degrees=_degrees(verdict, mesh), pins=pins, holds=tuple(dict.fromkeys(holds)))
     return rests.pinned(mesh, verdict)
+
+
+def _with_replay_steps(verdict: Verdict, edges: Array, counts: Array) -> tuple[Array, Array]:
+    """A mesh that misses a transient would take many rounds to close in on it. The replay's steps show where it is."""
+    played, check = verdict.replay, verdict.findings["error_estimate"].check
+    if not played.sound or (check.value or 0) < _MISSED:
+        return edges, counts
+    steps = np.unique(np.append(0, played.simulated.trajectories.ends.t))
+    finer = np.union1d(edges, steps[steps < edges[-1]])
+    own = np.diff(np.interp(finer, edges, np.append(0, counts.cumsum())))
+    share = min(1 / _STEPS, _MOST_FROM_STEPS / len(steps))
+    return finer, np.maximum(own, share * np.diff(np.interp(finer, steps, np.arange(len(steps)))))
 
 
 def _degrees(verdict: Verdict, mesh: Mesh) -> Array:

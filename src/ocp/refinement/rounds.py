@@ -58,13 +58,21 @@ def _rounds(attempt: Attempt, verdict: Verdict, accuracy: float, progress: Progr
             break  # tidying has made it worse, or has set off chatter
         moved_on = _cheaper(verdict, best)
         stalled = 0 if moved_on or verdict.worst < best.worst / 2 else stalled + 1
-        if verdict.worst <= max(best.worst, 1) or (moved_on and best.worst > 1):
-            best = verdict
+        best = verdict if _preferred(verdict, best) else best
         if stalled == _PATIENCE:
             return Refined(best, "finer meshes no longer helped")
         if time.process_time() > deadline:
             return Refined(best, "it ran out of time")
     return Refined(best, f"it reached its limit of {_MOST_ROUNDS} rounds")
+
+
+def _preferred(new: Verdict, old: Verdict) -> bool:
+    """Verified first, then true, then plainly cheaper, then nearer to passing."""
+    if new.worst <= 1 or old.worst <= 1:
+        return new.worst <= 1
+    if new.true != old.true:
+        return new.true
+    return new.beats(old) or (new.worst <= old.worst and not old.beats(new))
 
 
 def _cheaper(new: Verdict, old: Verdict) -> bool:

@@ -7,7 +7,9 @@ import numpy as np
 
 from ocp.collocation import Attempt, Extremal, Mesh, collocate, radau
 from ocp.problem import Decision, Scales
+from ocp.problem.signs import never_negative
 from ocp.search.incumbent import Feasible
+from ocp.search.meshes import following
 from ocp.shooting import shoot
 from ocp.simulation import Start, replay, scales_under
 from ocp.simulation.replay import restarts_along, too_unstable
@@ -18,10 +20,20 @@ COARSE_INTERVALS = 24
 COARSE_ROUNDING = 1e-2
 _COARSE_ITERATIONS = 150
 _COARSE_TOLERANCE = 1e-6
+# A feasible point whose cost has stopped moving will do: its replay judges it, and refinement finishes it.
+_LEVELLED = (
+    ("acceptable_tol", 0.1),
+    ("acceptable_obj_change_tol", 1e-4),
+    ("acceptable_constr_viol_tol", 1e-6),
+    ("acceptable_compl_inf_tol", 1e-4),
+)
+_GRADING = (5, 18, 40)  # steps to an interval; and the fewest and most intervals
 _RANKING = 3e-5  # the accuracy of the replay that ranks an optimum
 _SMALL_MISS = 0.25
+_MISS_PRICE = 10  # times the cost's size, for missing a constraint by its own size
 _FAITHFUL = 0.05  # how far a coarse mesh's states and cost may be from their replay, relative to their sizes
 _TRIALS = 200  # of one shot
+_SHOT_WORK, _FEW_STATES = 400_000, 8  # that one shot may take; more in proportion for a model with more states
 _STEP_WORK = 0.8  # of one state through one step and back, in the units of `Effort.work`
 
 
@@ -34,6 +46,7 @@ class Candidate:
     feasible: Feasible | None
     extremal: Extremal | None = None  # from collocation
     faithful: bool = True  # whether the replay bears its method out
+    mended: bool = False  # whether it took a second mesh
     hits: int = 1  # the starts that led to it
 
     @classmethod
@@ -43,12 +56,14 @@ class Candidate:
         def judged(restarts: bool) -> Candidate:
             pieces = restarts_along(state) if restarts else None
             played = replay(problem, decision, scales, _RANKING, confirm=False, restarts=pieces)
-            # Multipliers price a miss to first order, which holds only while the miss is small.
-            worst, prices = played.misses.max(initial=0), extremal.multipliers * played.residuals
-            penalty = prices.sum() if worst < _SMALL_MISS else np.abs(prices).sum() + scales.cost * np.log1p(worst)
-            merit = float(np.nan_to_num(played.cost + penalty, nan=np.inf, posinf=np.inf))
             apart = np.abs(played.states(state.breaks[1:]) - state.coefficients[:, -1]) / scales.state
             faithful = max(apart.mean(axis=0).max(), abs(played.cost - extremal.cost) / scales.cost) < _FAITHFUL
+            # Multipliers price a miss to first order, which holds only near the trajectory that they belong to.
+            worst, prices = played.misses.max(initial=0), extremal.multipliers * played.residuals
+            penalty = prices.sum()
+            if not (faithful and worst < _SMALL_MISS):
+                penalty = np.abs(prices).sum() + _MISS_PRICE * scales.cost * np.log1p(worst)
+            merit = float(np.nan_to_num(played.cost + penalty, nan=np.inf, posinf=np.inf))
             return cls(decision, scales, extremal.cost, merit, Feasible.of(played), extremal, bool(faithful))
 
         whole = judged(False)
@@ -68,7 +83,25 @@ class Candidate:
 
 def by_collocation(attempt: Attempt, start: Start, intervals: int = COARSE_INTERVALS) -> Candidate | None:
     mesh = Mesh.uniform(attempt.problem, COARSE, start.control.final_time, intervals, 1)
-    limited = attempt.using(nlp="ipopt", tolerance=max(attempt.settings.tolerance, _COARSE_TOLERANCE))
+    found = _collocated(attempt, mesh, start)
+    if not found or found.faithful or not (guide := following(attempt, found.decision, COARSE, *_GRADING)):
+        return found
+    # The solver has exploited the mesh's errors, so it gets one that follows the replay.
+    again = _collocated(attempt, *guide)
+    return replace(again, mended=True) if again and (again.faithful or again.merit < found.merit) else found
+
+
+def by_careful_collocation(attempt: Attempt, start: Start) -> Candidate | None:
+    """Slower, and harder to lead astray: the barrier falls steadily, and what cannot be negative is held above 0."""
+    problem, positive = attempt.problem, never_negative(attempt.problem)
+    floors = [0 if state.name in positive else -np.inf for state in problem.case.states]
+    bounds = np.array([np.maximum(problem.state_bounds[0], floors), problem.state_bounds[1]])
+    return by_collocation(replace(attempt, problem=replace(problem, state_bounds=bounds), steady=True), start)
+
+
+def _collocated(attempt: Attempt, mesh: Mesh, start: Start) -> Candidate | None:
+    tolerance, options = max(attempt.settings.tolerance, _COARSE_TOLERANCE), (*_LEVELLED, *attempt.settings.ipopt)
+    limited = attempt.using(nlp="ipopt", tolerance=tolerance, ipopt=options)
     extremal = collocate(limited.within(_COARSE_ITERATIONS), mesh, start, COARSE_ROUNDING)
     return Candidate.of(attempt, extremal) if extremal else None
 
@@ -76,14 +109,15 @@ def by_collocation(attempt: Attempt, start: Start, intervals: int = COARSE_INTER
 def by_shooting(attempt: Attempt, start: Start) -> Candidate | None:
     problem = attempt.problem
     trials = min(_TRIALS, attempt.settings.max_iterations)
-    if (shot := shoot(problem, start.decision, attempt.scales(start), trials)) is None:
+    steps = int(_SHOT_WORK / _STEP_WORK / min(problem.state_count + 1, _FEW_STATES))
+    if (shot := shoot(problem, start.decision, attempt.scales(start), trials, steps)) is None:
         return None
     attempt.effort.work += int(_STEP_WORK * shot.steps * (problem.state_count + 1))
     scales = scales_under(problem, shot.decision, attempt.typical)
     played = replay(problem, shot.decision, scales, _RANKING / 10, confirm=False)
     miss = played.misses.max(initial=0)
     attempt.effort.log.append(f"=== shooting: cost {played.cost:.8g}, constraints missed by {miss:.2g}\n")
-    if not miss < _FAITHFUL / 5:
+    if not (played.sound and miss < _FAITHFUL / 5):
         return None
     return Candidate(shot.decision, scales, played.cost, played.cost + shot.price, Feasible.of(played))
 

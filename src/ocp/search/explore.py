@@ -8,8 +8,8 @@ import numpy as np
 
 from ocp.collocation import Attempt
 from ocp.problem import Decision
-from ocp.search.candidates import Candidate, by_collocation, by_shooting, distinct
-from ocp.search.incumbent import Incumbent
+from ocp.search.candidates import Candidate, by_careful_collocation, by_collocation, by_shooting, distinct
+from ocp.search.incumbent import Incumbent, feasible_among
 from ocp.search.journal import Journal
 from ocp.search.simple import Simple, try_simple
 from ocp.search.starts import Guess, drawn, hop, middling
@@ -29,12 +29,16 @@ class _Limits:
 
 _EFFORTS = {
     "quick": _Limits(4, 0.25, 1, 250_000),
-    "normal": _Limits(8, 0.13, 4, 1_200_000),
+    "normal": _Limits(8, 0.14, 4, 1_200_000),
     "thorough": _Limits(16, 0.03, 12, 10_000_000),
 }
 _RECURRING = 4  # hits on the best optimum that halve the patience
 _LARGE = 40  # states: beyond this a shot costs less than a coarse mesh, whose factors grow with their cube
+_TRIAL = 4  # starts that all fail, before collocation gives way to shooting
+_RELIABLE = 0.7  # the share of starts that must converge, or later ones are polished carefully
+_CHEAP = 100_000  # work: until the search has done this much, it halves the chance that it accepts
 _LATER_HASTE = 3  # later swarms need only show other basins
+_GAIN = 3e-4  # of the cost's size: a coarse mesh's errors can explain a smaller one
 _BEHIND = 0.01  # of the cost's size: a coarse mesh may lose this much to a simple schedule and still be of use
 
 
@@ -45,6 +49,7 @@ class Search:
         self.attempt, self._journal, self._limits = attempt, journal, _EFFORTS[problem.case.search.effort]
         self._calls = settings.particles * settings.iterations * (settings.enabled and expected)
         self._rng = np.random.default_rng(settings.seed)
+        self._began = attempt.effort.work
         self.incumbent = Incumbent(problem)
         self.guesses: list[Guess] = []  # all that were tried
         self.converged = 0
@@ -73,32 +78,47 @@ class Search:
         problem, limits, effort = self.attempt.problem, self._limits, self.attempt.effort
         budget, large = effort.work + limits.work, problem.state_count > _LARGE
         first = self._first_round(hints)
+        method: Method = by_shooting
         if large:
             self.polish(by_shooting, first[:2])
         else:
-            # One start alone builds what all need, and shows the sizes of a solution.
-            self.polish(by_collocation, first[:1])
-            self.polish(by_collocation, first[1:])
-        method: Method = by_shooting if large else by_collocation
-        if not large and self._coarse_mesh_fails():
-            before = self.optima[:1]
-            self.polish(by_shooting, [guess for guess in first if not guess.straight][: limits.starts // 2])
-            if self.optima and self.optima[0].extremal is None and not (before and before[0].faithful):
-                method = by_shooting
+            method = self._open(first)
 
         idle = 0
         while problem.case.qpso.enabled and effort.work < budget and not self._enough(idle):
             leader = self.optima[:1]
             guesses = self._later_round()
-            self.polish(method, guesses if method is by_collocation else guesses[:: 4 if large else 2])
-            improved = self.optima and not (leader and self.optima[0].resembles(leader[0]))
+            self.polish(method, guesses[:: 4 if large else 2] if method is by_shooting else guesses)
+            improved = self.optima and not (
+                leader and self.optima[0].merit > leader[0].merit - _GAIN * leader[0].scales.cost
+            )
             idle = 0 if improved else idle + 1
         return self.optima
+
+    def _open(self, first: list[Guess]) -> Method:
+        """Polish the first round, and learn from it which method suits the problem."""
+        # One start alone builds what all need, and shows the sizes of a solution.
+        self.polish(by_collocation, first[:1])
+        method: Method = by_careful_collocation
+        if not self.optima:
+            self.polish(method, first[:_TRIAL])
+            self.polish(method, first[_TRIAL:] if self.optima else [])
+        elif self.optima[0].mended or not self.optima[0].faithful:
+            self.polish(method, first[1:])
+        else:
+            self.polish(by_collocation, first[1:])
+            method = by_collocation if self.converged >= _RELIABLE * len(first) else method
+        if not self._coarse_mesh_fails():
+            return method
+        before = self.optima[:1]
+        self.polish(by_shooting, [guess for guess in first if not guess.straight][: self._limits.starts // 4])
+        won = self.optima and self.optima[0].extremal is None and not (before and before[0].faithful)
+        return by_shooting if won else method
 
     def polish(self, method: Method, guesses: Sequence[Guess]) -> None:
         known = self.optima[0].scales if self.optima and self.optima[0].faithful else None
         self._journal.progress("polishing", len(self.guesses), None)
-        with self._journal.timing("collocation" if method is by_collocation else "shooting"):
+        with self._journal.timing("shooting" if method is by_shooting else "collocation"):
             tasks = [partial(_polish, method, guess) for guess in guesses]
             results = self._journal.share(replace(self.attempt, known=known), tasks)
         self.guesses += guesses
@@ -120,7 +140,8 @@ class Search:
         hits = np.array([optimum.hits for optimum in self.optima])
         unseen = ((hits == 1).sum() + 1) / (hits.sum() + 2)
         patience = self._limits.patience // (2 if hits[0] >= _RECURRING else 1)
-        return bool((unseen <= self._limits.unseen and hits[0] > 1) or idle >= patience)
+        accepted = self._limits.unseen / (2 if self.attempt.effort.work - self._began < _CHEAP else 1)
+        return bool((unseen <= accepted and hits[0] > 1) or idle >= patience)
 
     def _coarse_mesh_fails(self) -> bool:
         faithful = [optimum for optimum in self.optima if optimum.faithful]
@@ -154,6 +175,7 @@ class Search:
         with self._journal.timing("swarm"):
             run = run_on_switches(self._rollout, seeds, haste, self._rng, self._journal.progress)
         self._journal.swarms.append(run)
+        self.incumbent.offer(feasible_among(self.attempt.problem, [run.best, *run.rivals], self.attempt.typical))
         return [run.best, *run.rivals]
 
 

@@ -1,15 +1,14 @@
 """The best decision that an accurate simulation has shown to meet the constraints. No answer may be worse."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.problem import Decision, Problem
-from ocp.simulation import Replay, replay, scales_under
+from ocp.problem import Decision, Problem, Scales
+from ocp.simulation import MET, Replay, replay, scales_under, simulate
 
-MET = 1e-4  # of a constraint's size: an answer misses none by more, nor is its objective further from the truth
-_CONFIRMING = 1e-6  # the accuracy of the simulation that confirms one
+_FIRST, _CONFIRMING = 3e-6, 1e-6  # the accuracy of the simulation that finds one, and of the one that confirms it
 _SAME = 1e-5  # of the cost's size
 
 
@@ -25,6 +24,12 @@ class Feasible:
     def of(cls, played: Replay) -> "Feasible | None":
         miss = float(played.misses.max(initial=0))
         return cls(played.decision, played.cost, miss) if played.sound and miss <= MET and not played.restarts else None
+
+
+def feasible_among(problem: Problem, decisions: Sequence[Decision], typical: Scales) -> list[Feasible]:
+    simulated = simulate(problem, decisions, typical, _FIRST, confirm=False)
+    found = [Feasible.of(Replay(problem, each, typical, simulated, i)) for i, each in enumerate(decisions)]
+    return [each for each in found if each]
 
 
 class Incumbent:

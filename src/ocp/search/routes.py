@@ -105,10 +105,10 @@ def _finalist(coarse: Candidate, refined: bool, attempt: Attempt) -> Candidate |
     """A candidate with an extremal, on a finer mesh if that does it no harm."""
     if refined and not (coarse.extremal and coarse.faithful):
         extremal = on_its_own_steps(attempt, coarse.decision)
+    elif coarse.extremal:
+        extremal = first_stage(attempt, coarse.extremal, optional=refined)
     else:
-        extremal = first_stage(
-            attempt, coarse.extremal or start_from(attempt.problem, coarse.decision, attempt.typical)
-        )
+        extremal = first_stage(attempt, start_from(attempt.problem, coarse.decision, attempt.typical))
     fine = replace(Candidate.of(attempt, extremal), hits=coarse.hits) if extremal else None
     # Trapezoids ring on a stiff model. With refinement to follow, the coarse optimum is then the better start.
     spoilt = fine is None or (refined and not fine.merit <= coarse.merit + 1e-3 * coarse.scales.cost)

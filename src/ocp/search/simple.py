@@ -6,8 +6,8 @@ from itertools import combinations, product
 import numpy as np
 
 from ocp.problem import Array, Decision, Problem
-from ocp.search.incumbent import Feasible
-from ocp.simulation import Lines, Replay, Rollout, simulate
+from ocp.search.incumbent import Feasible, feasible_among
+from ocp.simulation import Lines, Rollout
 
 _LEVELS = (0, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 1)  # of the way from no dose to a bound
 _PULSE_ENDS = (0, 1 / 32, *(np.arange(1, 8) / 8), 31 / 32, 1)
@@ -19,7 +19,6 @@ _WORK = 1.5e8  # instructions for all of them, beyond which a sample stands in
 _FEWEST, _MOST = 60, 1200
 _LEADING = 6  # tried again over many horizons, and simulated accurately
 _MISS_PRICE = 10  # times the cost's size, for missing a constraint by its own size
-_ACCURACY = 3e-6
 
 
 @dataclass(frozen=True)
@@ -55,10 +54,8 @@ def try_simple(rollout: Rollout) -> Simple:
     kinds = np.round(np.log(times) / np.log(4))
     unlike = [k for k in np.argsort(ranks[:, 1], kind="stable")[:-1] if kinds[k] not in kinds[leading[:2]]][:1]
     decisions = lines(shapes[[*leading, *unlike]], times[[*leading, *unlike]]).decisions(problem)
-    simulated = simulate(problem, decisions, rollout.typical, _ACCURACY, confirm=False)
-    found = [Feasible.of(Replay(problem, each, rollout.typical, simulated, i)) for i, each in enumerate(decisions)]
     leaders = [decisions[0], *decisions[len(leading) :], *decisions[1 : len(leading)]]
-    return Simple(leaders, [each for each in found if each])
+    return Simple(leaders, feasible_among(problem, decisions, rollout.typical))
 
 
 def _ranks(rollout: Rollout, lines: Lines) -> Array:

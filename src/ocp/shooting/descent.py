@@ -15,6 +15,7 @@ from ocp.shooting.program import Program, Trial
 _BLOCKS = 32
 _FIRST_PENALTY, _STEEPER = 30.0, 8.0
 _MOST_ROUNDS = 8
+_FEWEST_TRIALS = 30
 _MET = 2e-5
 _LEVELLED = 1e-7  # a smaller gain in one step, relative to the cost's size, is the integrator's noise
 
@@ -27,8 +28,11 @@ class Shot:
     steps: int  # of the integrator, in all
 
 
-def shoot(problem: Problem, start: Decision, scales: Scales, trials: int) -> Shot | None:
-    """A local optimum near `start`, within so many `trials`. None if `start` itself cannot be integrated."""
+def shoot(problem: Problem, start: Decision, scales: Scales, trials: int, steps: int) -> Shot | None:
+    """A local optimum near `start`, within so many `trials` and about so many `steps` of the integrator.
+
+    None if `start` itself cannot be integrated.
+    """
     from scipy.optimize import Bounds, minimize
 
     start = start.fitted(problem.horizon, problem.control_bounds)
@@ -40,6 +44,7 @@ def shoot(problem: Problem, start: Decision, scales: Scales, trials: int) -> Sho
     if (first := program.attempt(program.variables(start))) is None:
         return None
 
+    trials = min(trials, max(steps // len(first.trajectories.owner), _FEWEST_TRIALS))
     lagrangian, miss, converged = _Lagrangian(program, first), np.inf, False
     for left in range(_MOST_ROUNDS, 0, -1):
         allowance = (trials - lagrangian.trials) // min(left, 2 if len(first.residuals) else 1)

@@ -7,11 +7,12 @@ from ocp.simulation.accurate import Simulated, simulate
 from ocp.simulation.fixed import Lines, Rollout
 from ocp.simulation.inputs import inputs_of
 from ocp.simulation.measure import Limit, Measures, limits_of
-from ocp.simulation.replay import Margin, Replay, replay
+from ocp.simulation.replay import MET, Margin, Replay, replay
 from ocp.simulation.subjects import Subjects
 from ocp.simulation.survey import Start, Survey, scales_under, start_from, survey
 
 __all__ = [
+    "MET",
     "Limit",
     "Lines",
     "Margin",

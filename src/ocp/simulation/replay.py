@@ -10,6 +10,7 @@ from ocp.simulation.accurate import Restarts, Simulated, simulate
 from ocp.simulation.measure import limits_of
 from ocp.simulation.undefined import breakdown
 
+MET = 1e-4  # of a constraint's size: an answer misses none by more, nor is its objective further from the truth
 _MOST_PIECES = 40
 _NUDGE = 1e-10  # of each control's size
 _UNSTABLE = 1e6  # times the nudge

@@ -9,7 +9,7 @@ from ocp.collocation import elasticities
 from ocp.problem import Problem, Schedule
 from ocp.refinement import Refined
 from ocp.search import Candidate
-from ocp.search.incumbent import MET
+from ocp.simulation import MET
 from ocp.solution.phases import bolus_warnings, phases
 from ocp.solution.values import LocalOptimum, Replayed, Solution, Status, WarmStart
 from ocp.solution.written import written

@@ -4,8 +4,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ocp.search.incumbent import MET
-from ocp.simulation import Replay
+from ocp.simulation import MET, Replay
 from ocp.simulation.rows import own_rows
 from ocp.solution.answer import horizon_warnings
 from ocp.solution.values import LocalOptimum, Replayed, Solution, Status

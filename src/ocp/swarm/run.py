@@ -16,7 +16,7 @@ _TRIALS = 4
 _CHECK_EVERY = 10
 _ISLANDS = 4
 _APART = 0.5  # of a run, for which the islands keep to themselves
-_USUAL_WORK = 2e5  # instructions to a rollout. An iteration that takes more counts as several
+_USUAL_WORK = 4e4  # instructions to a rollout. An iteration that takes more counts as several
 _MOST_HURRY = 25
 
 
@@ -56,7 +56,7 @@ def run_on_switches(
         return min(haste * max(round(rollout.work / _USUAL_WORK), 1), _MOST_HURRY)
 
     leaders, history, evaluations = _fly(switches, rollout, positions, islands, hurry, rng, progress)
-    best, *rivals = switches.lines(leaders).decisions()
+    best, *rivals = switches.lines(leaders).decisions(rollout.problem)
     return SwarmRun(best, rivals, history, evaluations)
 
 

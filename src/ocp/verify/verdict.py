@@ -6,7 +6,7 @@ import numpy as np
 
 from ocp.collocation import Extremal
 from ocp.problem import Problem, Scales
-from ocp.simulation import Replay, replay
+from ocp.simulation import MET, Replay, replay
 from ocp.simulation.replay import restarts_along, too_unstable
 from ocp.verify.accuracy import accuracy_findings
 from ocp.verify.arcs import Arc, Junction, find_arcs
@@ -36,6 +36,11 @@ class Verdict:
     def worst(self) -> float:
         """The largest ratio of a check's value to its limit: at most 1 when the extremal is verified."""
         return max(finding.ratio for finding in self.findings.values())
+
+    @property
+    def true(self) -> bool:
+        """Whether its replay can be trusted, and meets the constraints. It need not be optimal."""
+        return self.replay.sound and max(self.replay.error, self.replay.misses.max(initial=0)) <= MET
 
     @property
     def price(self) -> float:
