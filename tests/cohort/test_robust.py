@@ -93,3 +93,10 @@ def test_personal_optima(decay):
     ]
     assert [row["constraints_met"] for row in cohort] == [True, False, False, True]
     assert (cohort.status, cohort.rows[1]["personal_status"]) == ("infeasible", "infeasible")
+
+
+def test_patients_in_conflict_are_named(decay):
+    decay["constraints"] = {"terminal": ["x <= 0.5", "x >= 0.3"]}
+    cohort = ocp.cohort(decay, {"k": [1, 1.1, 3]}, robust=True, workers=1)
+    assert cohort.status == "infeasible"
+    assert "Patients 1 and 3 are in conflict" in cohort.message

@@ -8,7 +8,7 @@ from ocp.case import load
 from ocp.problem import Problem
 from ocp.runtime import compiler
 from ocp.simulation import Rollout, fixed, survey
-from ocp.swarm import run_swarm
+from ocp.swarm import run_on_knots, run_on_switches
 from ocp.swarm.knots import Knots
 from ocp.swarm.qpso import Swarm
 
@@ -37,7 +37,7 @@ def minimise(function, reach, dimensions, seed, steps=300):
 
 
 def swarm_run(problem, seed=0):
-    return run_swarm(problem, survey(problem).typical, np.random.default_rng(seed), lambda *_: None)
+    return run_on_knots(problem, survey(problem).typical, np.random.default_rng(seed), lambda *_: None)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_rollouts_agree_with_scipy_however_fast_the_drug_clears(clearance, agree
     knots = Knots(problem, 5)
     positions = knots.scatter(4, np.random.default_rng(0))
     for position in positions:
-        rollout, lines = Rollout(problem, survey(problem).typical, knots.pieces, 1), knots.lines(position[None])
+        rollout, lines = Rollout(problem, survey(problem).typical, 1, knots.pieces), knots.lines(position[None])
         rollout.sharpen(lines)
         outcome, schedule = rollout(lines).outcomes[0], knots.decision(position).rates
 
@@ -103,6 +103,14 @@ def test_the_default_swarm_alone_ends_within_two_percent_of_case_a():
     problem = Problem.of(load(DEFAULTS))
     costs = np.array([swarm_run(problem, seed).history[-1] for seed in range(10)])
     assert (np.abs(costs / 8.228833 - 1) < 0.02).sum() >= 9
+
+
+def test_the_swarm_moves_a_switch_to_where_no_knot_is():
+    # The drug pays until t = 0.37, and costs from then on.
+    problem = Problem.of(case({"x": (0, "(t - 0.37)*u")}, {"u": (0, 1)}, 1, terminal="x"))
+    rollout = Rollout(problem, survey(problem).typical, 1)
+    best = run_on_switches(rollout, [], 1, np.random.default_rng(0), lambda *_: None).best
+    assert best.rates(np.array([0.01, 0.36, 0.38, 0.99]))[:, 0].tolist() == [1, 1, 0, 0]
 
 
 def test_the_penalty_rises_where_ignoring_the_target_gains_little():

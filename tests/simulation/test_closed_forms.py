@@ -37,7 +37,7 @@ def every_mode(given, rows):
     assert (played.error <= 1e-6, simulated.status, cohort.status) == (True, "simulated", "simulated")
 
     lines = Lines(decision.rates.breaks[None], decision.rates.coefficients[None])
-    rollout = Rollout(problem, survey(problem).typical, len(decision.rates.widths), 1)
+    rollout = Rollout(problem, survey(problem).typical, 1)
     rollout.sharpen(lines)
     accurate = [
         played.final_state,

@@ -17,7 +17,8 @@ from ocp.problem import Array, Problem, Scales
 from ocp.simulation import Start
 
 _SETTING_UP = 12  # a solve, in iterations
-_FEW_STATES = 12  # beyond this, the work for each variable grows with their number
+_FEW_TIED = 30
+_LAST_ITERATIONS = 30  # that a solve may take beyond the budget
 _DRIFT = 30.0  # how far a solution's sizes may be from those its NLP was scaled with
 _RESCALINGS, _RESCALED_ITERATIONS = 3, 100
 _STRIDES = 30  # enough for a movable break to cross the horizon
@@ -134,12 +135,15 @@ def _solve(
     for _ in range(_STRIDES):
         if effort.work > attempt.budget:
             return None
-        outcome = run(transcription, problem, attempt.settings, start, trust_radius, attempt.steady)
+        # An iteration's time grows with the variables, and with how many of them one interval ties together.
+        tied = problem.state_count * len(mesh.scheme.points) / _FEW_TIED
+        pace = int(transcription.variables.size * max(1, tied) ** 0.6)
+        left = (attempt.budget - effort.work) / pace + _LAST_ITERATIONS
+        settings = attempt.within(int(min(left, attempt.settings.max_iterations))).settings
+        outcome = run(transcription, problem, settings, start, trust_radius, attempt.steady)
         effort.log.append(f"=== {mesh.scheme.name}, {len(mesh)} intervals: {outcome.status}\n{outcome.log}")
         effort.status = outcome.status
-        effort.work += (outcome.iterations + _SETTING_UP) * int(
-            transcription.variables.size * max(1, problem.state_count / _FEW_STATES)
-        )
+        effort.work += (outcome.iterations + _SETTING_UP) * pace
         if outcome.iterate is None:
             return None
         if not outcome.held_back:

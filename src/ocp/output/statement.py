@@ -114,6 +114,7 @@ def _method(case: Case) -> list[tuple[str, ...]]:
     options = "".join(f", {name} {value}" for name, value in solver.ipopt)
     return [
         ("swarm", swarm if qpso.enabled else "off"),
+        ("search", "one start, and more only if it fails" if case.single_start else f"{case.search.effort} effort"),
         ("collocation", f"{solver.method}, {solver.intervals} intervals"),
         (
             "solver",

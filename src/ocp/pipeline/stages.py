@@ -21,6 +21,7 @@ from ocp.verify import DEFAULT_ACCURACY, verify
 
 Start = WarmStart | Decision | None
 
+_FEW_STATES = 10  # a model with more is allowed more work, in proportion
 _MOST_REFINED = 3  # extremals from a search
 # For them all, in iterations times variables, which stops every machine at the same answer.
 _REFINEMENT_WORK = {"quick": 700_000, "normal": 2_000_000, "thorough": 10_000_000}
@@ -54,7 +55,7 @@ class _Solve:
         self._problem, self._journal, self._start, self._hints = problem, journal, start, hints
         self._search = Search(Attempt(problem, typical, problem.case.solver, journal.effort), journal, start is None)
         self._accuracy = problem.case.solver.accuracy or DEFAULT_ACCURACY
-        self._work_left = _REFINEMENT_WORK[problem.case.search.effort]
+        self._work_left = _REFINEMENT_WORK[problem.case.search.effort] * max(1, problem.state_count // _FEW_STATES)
         self._failure = Failure(False, "The start led nowhere.")
         self._best: tuple[Solution, Refined] | None = None  # of those that are true
         self._simple: float | None = None  # the cost of the best simple schedule

@@ -11,7 +11,7 @@ import casadi as ca
 # In interpreted instructions, of which CasADi runs about 2e8 a second. A compiler needs 30 ms, and more for long code.
 _START_UP = 8e6
 _PER_INSTRUCTION = 2e4
-_LONGEST = 60_000  # instructions: a compiler's time grows faster than the length
+_LONG, _LONGEST = 10_000, 60_000  # instructions: beyond the first, a compiler's time grows with the length squared
 
 
 class Kernel:
@@ -20,7 +20,7 @@ class Kernel:
     def __init__(self, function: ca.Function, length: int | None = None) -> None:
         """A function that loops over another gives the `length` of that one, and counts its passes as calls."""
         self._function, self.length = function, length or function.n_instructions()
-        self._debt = _START_UP + _PER_INSTRUCTION * self.length
+        self._debt = _START_UP + _PER_INSTRUCTION * self.length * (1 + self.length / _LONG)
         self._settled = self.length > _LONGEST
 
     def for_calls(self, calls: int) -> ca.Function:

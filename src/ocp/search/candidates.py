@@ -32,7 +32,7 @@ _RANKING = 3e-5  # the accuracy of the replay that ranks an optimum
 _SMALL_MISS = 0.25
 _MISS_PRICE = 10  # times the cost's size, for missing a constraint by its own size
 _FAITHFUL = 0.05  # how far a coarse mesh's states and cost may be from their replay, relative to their sizes
-_TRIALS = 200  # of one shot
+_TRIALS = 140  # of one shot
 _SHOT_WORK, _FEW_STATES = 400_000, 8  # that one shot may take; more in proportion for a model with more states
 _STEP_WORK = 0.8  # of one state through one step and back, in the units of `Effort.work`
 

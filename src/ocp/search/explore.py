@@ -9,6 +9,7 @@ import numpy as np
 from ocp.collocation import Attempt
 from ocp.problem import Decision
 from ocp.search.candidates import Candidate, by_careful_collocation, by_collocation, by_shooting, distinct
+from ocp.search.first_stage import too_large
 from ocp.search.incumbent import Incumbent, feasible_among
 from ocp.search.journal import Journal
 from ocp.search.simple import Simple, try_simple
@@ -33,7 +34,7 @@ _EFFORTS = {
     "thorough": _Limits(16, 0.03, 12, 10_000_000),
 }
 _RECURRING = 4  # hits on the best optimum that halve the patience
-_LARGE = 40  # states: beyond this a shot costs less than a coarse mesh, whose factors grow with their cube
+_LARGE, _FEW_STARTS = 40, 3  # states, beyond which a start takes seconds; and the first round's starts then
 _TRIAL = 4  # starts that all fail, before collocation gives way to shooting
 _RELIABLE = 0.7  # the share of starts that must converge, or later ones are polished carefully
 _CHEAP = 100_000  # work: until the search has done this much, it halves the chance that it accepts
@@ -47,7 +48,8 @@ class Search:
         """If it is `expected` to be carried out, and not only held in reserve, its rollouts are compiled at once."""
         problem, settings = attempt.problem, attempt.problem.case.qpso
         self.attempt, self._journal, self._limits = attempt, journal, _EFFORTS[problem.case.search.effort]
-        self._calls = settings.particles * settings.iterations * (settings.enabled and expected)
+        self._large = problem.state_count > _LARGE
+        self._calls = settings.particles * settings.iterations * (settings.enabled and expected and not self._large)
         self._rng = np.random.default_rng(settings.seed)
         self._began = attempt.effort.work
         self.incumbent = Incumbent(problem)
@@ -76,23 +78,20 @@ class Search:
     def explore(self, hints: Sequence[Decision] = ()) -> list[Candidate]:
         """The distinct optima, best first."""
         problem, limits, effort = self.attempt.problem, self._limits, self.attempt.effort
-        budget, large = effort.work + limits.work, problem.state_count > _LARGE
+        budget, large = effort.work + limits.work, self._large
         first = self._first_round(hints)
         method: Method = by_shooting
-        if large:
+        if too_large(problem):
             self.polish(by_shooting, first[:2])
         else:
-            method = self._open(first)
+            method = self._open(first[: _FEW_STARTS if large else None])
 
         idle = 0
         while problem.case.qpso.enabled and effort.work < budget and not self._enough(idle):
-            leader = self.optima[:1]
+            before = self.optima[0].merit - _GAIN * self.optima[0].scales.cost if self.optima else np.inf
             guesses = self._later_round()
-            self.polish(method, guesses[:: 4 if large else 2] if method is by_shooting else guesses)
-            improved = self.optima and not (
-                leader and self.optima[0].merit > leader[0].merit - _GAIN * leader[0].scales.cost
-            )
-            idle = 0 if improved else idle + 1
+            self.polish(method, guesses[:: 4 if large else 2 if method is by_shooting else 1])
+            idle = 0 if self.optima and self.optima[0].merit < before else idle + 1
         return self.optima
 
     def _open(self, first: list[Guess]) -> Method:

@@ -1,5 +1,7 @@
 """The solve on the mesh that the case asks for, or on one that follows a simulation."""
 
+import numpy as np
+
 from ocp.collocation import TRAPEZOIDAL, Attempt, Extremal, Mesh, collocate
 from ocp.problem import Decision, Problem
 from ocp.refinement import FIRST_ROUNDING, SCHEME
@@ -11,6 +13,7 @@ _COLD_INTERVALS = 250  # a finer mesh is reached by way of coarser ones
 _WARM_ITERATIONS, _OPTIONAL_ITERATIONS = 200, 70
 _STEPS = 4  # of a simulation, to an interval
 _FEWEST_INTERVALS, _MOST_INTERVALS = 16, 100
+_MOST_VALUES = 1000  # intervals times states
 _MOST_STATES = 150  # one iteration then takes seconds
 
 
@@ -40,5 +43,6 @@ def too_large(problem: Problem) -> bool:
 
 def on_its_own_steps(attempt: Attempt, decision: Decision) -> Extremal | None:
     """From a decision that is nearly optimal, on a mesh that is fine where its simulation took short steps."""
-    guide = following(attempt, decision, SCHEME, _STEPS, _FEWEST_INTERVALS, _MOST_INTERVALS)
+    most = int(np.clip(_MOST_VALUES / attempt.problem.state_count, _FEWEST_INTERVALS, _MOST_INTERVALS))
+    guide = following(attempt, decision, SCHEME, _STEPS, _FEWEST_INTERVALS, most)
     return guide and collocate(attempt.within(_WARM_ITERATIONS), *guide, FIRST_ROUNDING)

@@ -16,7 +16,7 @@ _BLOCKS = 32
 _FIRST_PENALTY, _STEEPER = 30.0, 8.0
 _MOST_ROUNDS = 8
 _FEWEST_TRIALS = 30
-_MET = 2e-5
+_MET = 5e-5
 _LEVELLED = 1e-7  # a smaller gain in one step, relative to the cost's size, is the integrator's noise
 
 

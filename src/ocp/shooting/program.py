@@ -12,7 +12,7 @@ from ocp.simulation.segments import COEFFICIENTS, END, START
 from ocp.simulation.tape import Tape
 from ocp.simulation.trajectory import Trajectories
 
-_TOLERANCE = 1e-6  # of a step
+_TOLERANCE = 3e-5  # of a step
 
 
 @dataclass(frozen=True, eq=False)

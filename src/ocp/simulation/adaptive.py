@@ -41,6 +41,7 @@ class Precision:
     least: float  # the value that a smaller population stands at
     share: float  # of a segment, that one step may cover
     most_steps: int  # besides those that the segments force
+    stiff: bool = False  # whether the model is known to be, so that no explicit step is tried
 
 
 def integrate(equations: Equations, tables: Sequence[Array], subjects: Subjects, precision: Precision) -> Trajectories:
@@ -53,7 +54,7 @@ def integrate(equations: Equations, tables: Sequence[Array], subjects: Subjects,
     shared = np.tile([precision.tolerance, precision.share], (count, 1))
     settings = np.column_stack([ends, final_times / _FEWEST_STEPS, shared, precision.floors])
 
-    active, stiff = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
+    active, stiff = np.ones(count, dtype=bool), np.full(count, precision.stiff)
     owners, records, kinds = [], [], []
     attempts = 0
     while active.any() and attempts < precision.most_steps + 4 * lengths.max():

@@ -5,19 +5,22 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
-from ocp.problem import Array, Decision, Problem, Scales
-from ocp.runtime.batch import call
+from ocp.problem import Array, Decision, Functions, Problem, Scales
+from ocp.runtime.batch import Batch, call
 from ocp.runtime.compiler import Kernel
 from ocp.simulation.adaptive import Guarded, Method, Precision, integrate
 from ocp.simulation.equations import LEAST, Equations, numbers_of
 from ocp.simulation.inputs import inputs_of
 from ocp.simulation.methods import dormand_prince, rodas
 from ocp.simulation.populations import Depths, logarithms
-from ocp.simulation.segments import segments
+from ocp.simulation.segments import END, START, segments
 from ocp.simulation.subjects import Subjects
-from ocp.simulation.trajectory import Trajectories
+from ocp.simulation.trajectory import Instants, Trajectories
 
 _MOST_STEPS = 5_000
+_STABLE = 3.0  # an explicit step times the fastest rate
+_MOST_EXPLICIT = 400  # steps that stability alone may ask for
+_LOOKS = 4  # at the Jacobian
 _SWEEP = 16  # steps in one call, or a multiple of eight times as many
 
 
@@ -29,17 +32,31 @@ class Tape:
         self._equations = Equations.shared(problem.functions, logarithms(problem.functions, self._subjects), 1)
         self._sizes = np.append(scales.state, scales.of_flow(problem)[problem.state_count :])
         self._depths = Depths(problem.functions, self._subjects)
+        self._stiff, self._fastest = False, 0.0
         self.steps = 0  # so far: a measure of time that is the same on every machine
 
     def record(self, decision: Decision) -> Trajectories:
         problem = self._problem
         table = segments(problem, decision, inputs_of(problem).before(decision.final_time), 1)
         while True:
-            precision = Precision(self._tolerance, self._floors()[None], LEAST, 1.0, _MOST_STEPS)
+            share = min(1.0, _STABLE / max(self._fastest * (table[:, END] - table[:, START]).max(), LEAST))
+            stiff = self._stiff or self._fastest * decision.final_time > _STABLE * _MOST_EXPLICIT
+            precision = Precision(
+                self._tolerance, self._floors()[None], LEAST, 1.0 if stiff else share, _MOST_STEPS, stiff
+            )
             found = integrate(self._equations, [table], self._subjects, precision)
             self.steps += len(found.owner)
+            if not stiff and self._learns_stiffness(found):
+                continue
             if not self._depths.deepen(found, self._sizes[None, : problem.state_count]):
                 return found
+
+    def _learns_stiffness(self, found: Trajectories) -> bool:
+        """Error control cannot see a fast mode at rest, though an explicit step's derivative would blow up in it."""
+        self._stiff, first = bool(found.stiff.any()), self._fastest == 0
+        if first and len(found.owner):
+            self._fastest = max(_fastest_rate(self._problem, found.ends[:: -(-len(found.owner) // _LOOKS)]), LEAST)
+        return self._stiff or (first and self._fastest > 0)
 
     def pull_back(self, trajectories: Trajectories, seeds: Array) -> Array:
         """The derivative, by each entry of the segments' table, of the sum of `seeds` . y over the steps' ends."""
@@ -47,23 +64,34 @@ class Tape:
         rows = np.hstack([trajectories.polynomials[:, 0], table[trajectories.row], span[:, :1], np.diff(span), seeds])
         shared = np.append(numbers_of(self._problem.p), self._tolerance * self._floors())
         costate, by_table = np.zeros(self._equations.size), np.zeros_like(table)
-        for method, stiff in ((rodas, True), (dormand_prince, False)):  # a model never turns back from stiff
-            steps = np.flatnonzero(trajectories.stiff == stiff)[::-1]
-            while len(steps):
-                length = 8 * _SWEEP if len(steps) > 6 * _SWEEP else _SWEEP
-                own, steps = steps[:length], steps[length:]
-                # A step of no length, with no seed, changes nothing.
-                padded = rows[np.pad(own, (0, length - len(own)), "edge")]
-                padded[len(own) :, -1 - len(costate) :] = 0
-                sweep = _sweep(_backward(self._equations, method).for_calls(length), length)
-                costates, slopes = call(sweep, costate, padded, np.tile(shared, length))
-                costate = costates[-len(costate) :]
-                np.add.at(by_table, trajectories.row[own], slopes.reshape(length, -1)[: len(own)])
+        kernel = _backward(self._equations, rodas if trajectories.stiff[0] else dormand_prince)
+        steps = np.arange(len(span))[::-1]
+        while len(steps):
+            length = 8 * _SWEEP if len(steps) > 6 * _SWEEP else _SWEEP
+            own, steps = steps[:length], steps[length:]
+            # A step of no length, with no seed, changes nothing.
+            padded = rows[np.pad(own, (0, length - len(own)), "edge")]
+            padded[len(own) :, -1 - len(costate) :] = 0
+            sweep = _sweep(kernel.for_calls(length), length)
+            costates, slopes = call(sweep, costate, padded, np.tile(shared, length))
+            costate = costates[-len(costate) :]
+            np.add.at(by_table, trajectories.row[own], slopes.reshape(length, -1)[: len(own)])
         return by_table
 
     def _floors(self) -> Array:
         shares = np.append(self._depths.shares[0], np.ones(len(self._sizes) - self._problem.state_count))
         return np.maximum(shares * self._sizes, LEAST)
+
+
+def _fastest_rate(problem: Problem, at: Instants) -> float:
+    (slopes,) = _jacobian(problem.functions)(at.x, at.u, at.t, problem.p)
+    matrices = np.nan_to_num(slopes, posinf=0, neginf=0).reshape(-1, problem.state_count, problem.state_count)
+    return float(np.abs(np.linalg.eigvals(matrices)).max())
+
+
+@lru_cache(maxsize=8)
+def _jacobian(functions: Functions) -> Batch:
+    return Batch(functions.inputs, [ca.jacobian(functions.exact.rates, functions.x)])
 
 
 @lru_cache(maxsize=16)

@@ -52,6 +52,8 @@ def solve_robust(
     for _ in range(_MOST_ROUNDS):
         solution = solve(stack.case(held, costed, unbounded), start, progress)
         if solution.decision is None:
+            if solution.status == Status.INFEASIBLE and len(held) > 1:
+                return _conflict(stack, patients, held, unbounded, solution, progress), None
             if solution.status == Status.INFEASIBLE or not unbounded:
                 return solution, None
             unbounded = set()  # they may be what kept the solver where the model is defined
@@ -79,6 +81,23 @@ def solve_robust(
             solution, warnings=(*solution.warnings, f"{note} The constraints, and the mean reported, are those of all.")
         )
     return solution, played
+
+
+def _conflict(
+    stack: Stack, patients: Patients, held: list[int], unbounded: set, solution: Solution, progress: Progress
+) -> Solution:
+    """`solution`, which is infeasible, for the fewest of the `held`: whoever is not needed for that is left out."""
+    for patient in held:
+        if rest := [other for other in held if other != patient]:
+            case = stack.case(rest, [], unbounded)
+            without = solve(replace(case, search=replace(case.search, effort="quick")), None, progress)
+            if without.status == Status.INFEASIBLE:
+                held, solution = rest, without
+    if len(held) == 1:
+        return solution
+    *others, last = (patients.names[k] for k in sorted(held))
+    conflict = f"Patients {', '.join(others)} and {last} are in conflict: no one schedule was found for them together."
+    return replace(solution, message=f"{conflict} Try --personal.\n{solution.message}")
 
 
 def solve(case: Case, start: Decision | None, progress: Progress) -> Solution:

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from problems import case
+from pytest import approx
+
+from ocp.pipeline import logarithms
+from ocp.problem import Decision, Problem
+from ocp.problem.signs import never_negative
+from ocp.shooting import program, shoot
+from ocp.simulation import replay, survey
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+def constant(rate, final_time):
+    return Decision.from_rows(np.array([0.0, final_time]), np.full((2, 1), rate))
+
+
+@pytest.mark.parametrize("clearance", [1, 3000])
+def test_the_gradient_is_that_of_finite_differences(monkeypatch, clearance):
+    monkeypatch.setattr(program, "_TOLERANCE", 1e-10)
+    states = {"x": (1, "0.3*x - c*x/(1 + c)"), "c": (0, f"{clearance}*(u - c) + sin(t)^2", None, 9)}
+    limits = {"terminal": ["x == t/9"], "path": ["x + u <= 5"], "integral": ["c <= 0.1"], "at": {1.3: ["x <= 0.5"]}}
+    problem = Problem.of(case(states, {"u": (0, 2)}, (2, 4), "x + u^2", "x*t", constraints=limits))
+    shot = program.Program(problem, survey(problem).typical, np.linspace(0, 1, 4), 3)
+    z, rng = np.array([0.9, 0.3, 0.6, 1.05]), np.random.default_rng(0)
+    # The stiff level peaks between steps, where its worst step may change with z.
+    weights = rng.random(len(shot.attempt(z).residuals)) * (np.arange(len(shot.bounds[0])) < 3)
+
+    def value(z):
+        trial = shot.attempt(z)
+        return trial.cost + weights @ trial.residuals
+
+    differences = [(value(z + step) - value(z - step)) / 2e-4 for step in 1e-4 * np.eye(len(z))]
+    assert shot.gradient(shot.attempt(z), weights) == approx(differences, rel=1e-4, abs=1e-6)
+
+
+def test_a_fast_mode_at_rest_does_not_blow_up_the_gradient():
+    problem = Problem.of(case({"c": (0, "50*(u - c)"), "x": (1, "-c")}, {"u": (0, 1)}, 20, terminal="x"))
+    scales = survey(problem).typical
+    shot = program.Program(problem, scales, np.linspace(0, 1, 3), 20)
+    slopes = shot.gradient(shot.attempt(np.array([0.0, 0, 1])), np.empty(0)) * scales.cost
+    assert slopes[:2] == approx([-10, -10 + 1 / 50], rel=1e-3)
+
+
+def test_a_shot_keeps_to_a_path_constraint():
+    # The level is held at 1, which takes u = 1. Without the limit it would take all it can get.
+    problem = Problem.of(case({"c": (1, "u - c")}, {"u": (0, 3)}, 4, "-c", constraints={"path": ["c <= 1"]}))
+    scales = survey(problem).typical
+    played = replay(problem, shoot(problem, constant(0.2, 4), scales, 200, 10**6).decision, scales, 1e-6)
+    assert played.cost == approx(-4, rel=1e-3)
+    assert played.misses.max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("rate", "kept"),
+    [
+        ("-u*x + y", True),
+        ("x*log(5/x)", True),
+        ("y - u", False),
+        ("-y", False),
+        ("sin(y)", False),
+        ("-x/(1 + x)", True),
+    ],
+)
+def test_only_structure_keeps_a_state_positive(rate, kept):
+    problem = Problem.of(case({"x": (1, rate), "y": (0, "u - y")}, {"u": (0, 1)}, 1, "x"))
+    assert ("x" in never_negative(problem)) == kept
+
+
+def test_a_gompertz_tumour_in_logarithms_returns_from_any_depth():
+    # log x falls to -2000 (1 - 1/e) by t = 1, far below the smallest number, and then decays towards 0.
+    problem = logarithms.problem_in_logarithms(case({"x": (1, "x*log(1/x) - u*x")}, {"u": (0, 2e3)}, 9, "x"), ["x"])
+    decision = Decision.from_rows(np.array([0.0, 1, 1, 9]), np.array([[2e3], [2e3], [0], [0]]))
+    played = replay(problem, decision, survey(problem).typical, 1e-8)
+    assert played.final_state[0] == approx(-2e3 * (1 - np.exp(-1)) * np.exp(-8), rel=1e-5)
