@@ -9,7 +9,10 @@ DEFAULTS = "caseA_default"
 
 
 def case(states, controls, horizon, running=None, terminal=None, parameters=None, **sections):
-    """States are name: (initial, rate[, min[, max]]), and controls name: (min, max) or ()."""
+    """States are name: (initial, rate[, min[, max]]), and controls name: (min, max) or ().
+
+    The search is quick, unless `search` says otherwise.
+    """
 
     def entries(given, keys):
         return {
@@ -25,7 +28,7 @@ def case(states, controls, horizon, running=None, terminal=None, parameters=None
     objective = {key: value for key, value in (("running", running), ("terminal", terminal)) if value}
     objective |= {"sense": sections.pop("sense")} if "sense" in sections else {}
     horizon = {"min": horizon[0], "max": horizon[1]} if isinstance(horizon, tuple) else horizon
-    return load({"model": model, "objective": objective, "horizon": horizon, **sections})
+    return load({"model": model, "objective": objective, "horizon": horizon, "search": {"effort": "quick"}, **sections})
 
 
 @cache

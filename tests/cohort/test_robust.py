@@ -97,6 +97,7 @@ def test_personal_optima(decay):
 
 def test_patients_in_conflict_are_named(decay):
     decay["constraints"] = {"terminal": ["x <= 0.5", "x >= 0.3"]}
+    decay["search"] = {"effort": "quick"}
     cohort = ocp.cohort(decay, {"k": [1, 1.1, 3]}, robust=True, workers=1)
     assert cohort.status == "infeasible"
     assert "Patients 1 and 3 are in conflict" in cohort.message

@@ -159,7 +159,7 @@ def test_distinct_optima_are_listed_best_first():
 
 def test_little_is_spent_where_all_starts_agree():
     assert len(solved(DEFAULTS).local_optima) == 1
-    assert solved(DEFAULTS).swarm.evaluations < solved("cstr_luus").swarm.evaluations / 1.5
+    assert solved(DEFAULTS).search.reached_best == solved(DEFAULTS).search.starts <= 16
 
 
 def test_a_control_without_bounds():
@@ -203,7 +203,7 @@ def test_a_final_time_on_its_limit_is_a_warning():
             "In the rate of y, sqrt(x) is nan",
         ),
         (lambda: case({"x": (1, "x^2 - u")}, {"u": (0, 0.1)}, 3, "x^2"), "failed", "x grows without limit"),
-        (lambda: case({"x": (1, "u")}, {"u": ()}, 1, terminal="x"), "failed", "The control u lacks a bound"),
+        (lambda: case({"x": (1, "u")}, {"u": ()}, 1, terminal="x"), "failed", "The control u lacks a lower bound"),
         (
             lambda: load("caseA", {"constraints.path": "y >= 0.2"}),
             "infeasible",

@@ -113,9 +113,9 @@ def test_rows_that_do_not_give_the_result_are_not_verified(monkeypatch):
 
     assert solved("lq_free_time").checks["replay_rows"].passed
     monkeypatch.setattr(written, "tables", spoilt)
-    solution = ocp.solve("lq_free_time")
-    assert solution.status == "approximate"
-    assert [name for name, check in solution.checks.items() if check.passed is False] == ["replay_rows"]
+    solution = ocp.solve(ocp.load("lq_free_time", {"search.effort": "quick"}))
+    assert (solution.status, solution.costates) == ("approximate", {})  # a simulated schedule stands in
+    assert "replay_rows" in solution.message
 
 
 def test_no_drug_is_given_after_the_tumour_is_gone():

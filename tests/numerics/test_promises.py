@@ -13,8 +13,6 @@ import ocp
 from ocp.pipeline import solve
 from ocp.search import explore, routes
 
-QUICK = {"search": {"effort": "quick"}}
-
 
 def tumour(growth, clearance, most):
     return {"N": (100, f"{growth}*N - 0.2*C*N"), "C": (0, f"u - {clearance}*C")}, {"u": (0, most)}
@@ -23,7 +21,7 @@ def tumour(growth, clearance, most):
 @pytest.mark.parametrize(("start", "push"), [(1, 1), (400, 0.25)])
 def test_a_position_that_starts_positive_is_no_population(start, push):
     states, ends = {"x": (start, "v"), "v": (0, "u")}, {"terminal": ["x == 0", "v == 0"]}
-    solution = solve(case(states, {"u": (-push, push)}, (1, 200), terminal="t", constraints=ends, **QUICK))
+    solution = solve(case(states, {"u": (-push, push)}, (1, 200), terminal="t", constraints=ends))
     assert (solution.status, solution.objective) == ("verified", approx(2 * sqrt(start / push)))
 
 
@@ -33,7 +31,7 @@ def test_a_tumour_that_grows_before_the_drug_builds_up_can_still_be_shrunk(growt
         return growth * t - 0.4 / clearance * (t - (1 - exp(-clearance * t)) / clearance)
 
     target = {"terminal": ["N <= 50"]}
-    solution = solve(case(*tumour(growth, clearance, 2), (0.03, 30), terminal="t", constraints=target, **QUICK))
+    solution = solve(case(*tumour(growth, clearance, 2), (0.03, 30), terminal="t", constraints=target))
     assert (solution.status, solution.objective) == (
         "verified",
         approx(brentq(lambda t: log_growth(t) - log(0.5), 1, 30)),
@@ -41,7 +39,7 @@ def test_a_tumour_that_grows_before_the_drug_builds_up_can_still_be_shrunk(growt
 
 
 def test_doing_nothing_for_no_time_is_not_the_best():
-    solution = solve(case(*tumour(0.5, 0.1, 0.5), (0.03, 30), "1 + u", "N"))
+    solution = solve(case(*tumour(0.5, 0.1, 0.5), (0.03, 30), "1 + u", "N", search={}))
     assert (solution.status, solution.objective) == ("verified", approx(40.745, abs=1e-3))
     assert solution.final_time == approx(25.29, abs=0.01)
     assert solution.objective < solution.search.best_simple < 42
@@ -49,7 +47,7 @@ def test_doing_nothing_for_no_time_is_not_the_best():
 
 def test_an_immune_response_that_lags_by_months_is_found_and_its_objective_is_true():
     states = {"E": (1, "1e-4*N - 0.03*E + 0.04*u*E"), "N": (1, "0.2*N*(1 - N/1e9) - E*N/(1e5 + N)")}
-    solution = solve(case(states, {"u": (0, 1)}, 350, "N - E + 1e8*u", **QUICK))
+    solution = solve(case(states, {"u": (0, 1)}, 350, "N - E + 1e8*u"))
     t, u = solution.trajectory["t"], solution.trajectory["u"]
 
     def rates(time, y, k):
@@ -70,7 +68,7 @@ def test_without_any_solver_the_best_simulated_schedule_stands(monkeypatch):
     monkeypatch.setattr("ocp.pipeline.stages.by_shooting", explore.by_shooting)
     monkeypatch.setattr(routes, "from_optima", lambda *arguments: None)
     limits = {"terminal": ["x <= 0.5"]}
-    solution = solve(case({"x": (1, "-u")}, {"u": (0, 2)}, 1, "u^2", constraints=limits, **QUICK))
+    solution = solve(case({"x": (1, "-u")}, {"u": (0, 2)}, 1, "u^2", constraints=limits))
     assert (solution.status, solution.costates) == ("approximate", {})
     assert "not shown to be optimal" in solution.message
     assert 0.25 * (1 - 3e-4) <= solution.objective <= solution.search.best_simple
@@ -78,7 +76,7 @@ def test_without_any_solver_the_best_simulated_schedule_stands(monkeypatch):
 
 
 def test_a_seed_gives_one_answer_on_any_number_of_workers():
-    problem = case({"x": (0, "u")}, {"u": (-2, 2)}, 1, "u^2/50", "cos(9*x) + x/5", qpso={"iterations": 10})
+    problem = case({"x": (0, "u")}, {"u": (-2, 2)}, 1, "u^2/50", "cos(9*x) + x/5", qpso={"iterations": 10}, search={})
     alone, shared = (ocp.solve(problem, workers=count) for count in (1, 3))
     assert len(alone.local_optima) > 1
     assert (alone.objective, alone.search, alone.local_optima) == (shared.objective, shared.search, shared.local_optima)
@@ -95,7 +93,7 @@ def test_more_effort_makes_more_starts_and_the_result_says_so(cli, small_case):
 @pytest.mark.parametrize(("benefit", "best"), [("log(u)", 2 * log(3)), ("sqrt(5 - u)", 2 * sqrt(2))])
 def test_a_term_confines_its_control(benefit, best):
     spent = {"terminal": ["x == 0"]}
-    solution = solve(case({"x": (6, "-u")}, {"u": ()}, 2, benefit, sense="maximize", constraints=spent, **QUICK))
+    solution = solve(case({"x": (6, "-u")}, {"u": ()}, 2, benefit, sense="maximize", constraints=spent))
     assert (solution.status, solution.objective) == ("verified", approx(best))
 
 
@@ -111,18 +109,18 @@ def test_an_objective_without_an_optimum_is_named(bounds, running, sense, said):
 
 def test_the_cost_of_a_norm():
     states, ends = {"x": (0, "-x + a"), "y": (0, "-y + b")}, {"terminal": ["x == 0.5", "y == 0.5"]}
-    solution = solve(case(states, {"a": (-1, 1), "b": (-1, 1)}, 3, "sqrt(a^2 + b^2)", constraints=ends, **QUICK))
+    solution = solve(case(states, {"a": (-1, 1), "b": (-1, 1)}, 3, "sqrt(a^2 + b^2)", constraints=ends))
     assert solution.objective == approx(sqrt(2) * log(2), rel=1e-5)
 
 
 def test_a_heading_needs_no_bounds():
     states, ends = {"x": (0, "cos(a)"), "y": (0, "sin(a)")}, {"terminal": ["x == -3", "y == 4"]}
-    solution = solve(case(states, {"a": ()}, (1, 20), terminal="t", constraints=ends, **QUICK))
+    solution = solve(case(states, {"a": ()}, (1, 20), terminal="t", constraints=ends))
     assert (solution.status, solution.objective) == ("verified", approx(5))
 
 
 def test_a_model_too_unstable_to_replay_whole_says_so():
     # The Riccati equation's steady root, 3 + sqrt(10), is the cost.
-    solution = solve(case({"x": (1, "3*x + u")}, {"u": (-20, 20)}, 15, "x^2 + u^2", "10*x^2", **QUICK))
+    solution = solve(case({"x": (1, "3*x + u")}, {"u": (-20, 20)}, 15, "x^2 + u^2", "10*x^2"))
     assert solution.objective == approx(3 + sqrt(10), rel=1e-5)
     assert "pieces" in solution.message

@@ -107,6 +107,11 @@ class Case:
     search: SearchSettings = field(default_factory=SearchSettings)
 
     @property
+    def refines(self) -> bool:
+        """Doses are only worth giving if the states under them are accurate, so dosing always refines."""
+        return self.solver.accuracy is not None or self.dosing is not None
+
+    @property
     def single_start(self) -> bool:
         """The paper's route: one swarm, whose best particle goes straight to the mesh. A fixed penalty implies it."""
         if self.search.route == "auto":

@@ -7,7 +7,7 @@ import numpy as np
 from ocp.case import Case
 from ocp.pipeline import logarithms
 from ocp.pipeline.dosing import solve_dosed
-from ocp.pipeline.stages import refines, solve_problem
+from ocp.pipeline.stages import solve_problem
 from ocp.problem import Decision, Problem, Progress
 from ocp.runtime.interrupts import watching
 from ocp.search import Journal
@@ -54,7 +54,7 @@ def _in_best_variables(
 ) -> Solution:
     case, names = problem.case, []
     # With refinement off, the user asks for the scheme's own answer, on the states as written.
-    if refines(case):
+    if case.refines:
         names = list(start.logarithms) if isinstance(start, WarmStart) else logarithms.spanning_decades(problem)
         names = sorted(logarithms.possible(problem).intersection(names)) if names else []
 

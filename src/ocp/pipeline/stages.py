@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from ocp.case import Case
 from ocp.collocation import Attempt
 from ocp.problem import Decision, Problem
 from ocp.refinement import Refined, refine
@@ -25,11 +24,6 @@ _FEW_STATES = 10  # a model with more is allowed more work, in proportion
 _MOST_REFINED = 3  # extremals from a search
 # For them all, in iterations times variables, which stops every machine at the same answer.
 _REFINEMENT_WORK = {"quick": 700_000, "normal": 2_000_000, "thorough": 10_000_000}
-
-
-def refines(case: Case) -> bool:
-    """Doses are only worth giving if the states under them are accurate, so dosing always refines."""
-    return case.solver.accuracy is not None or case.dosing is not None
 
 
 def solve_problem(problem: Problem, journal: Journal, start: Start, hints: Sequence[Decision] | None = ()) -> Solution:
@@ -64,14 +58,14 @@ class _Solve:
 
     def run(self) -> Solution:
         case, search = self._problem.case, self._search
-        self._simple = search.best_simple() if refines(case) and self._hints is not None else None
+        self._simple = search.best_simple() if case.refines and self._hints is not None else None
         for found in self._extremals():
             refined = self._refined(found)
-            solution = answer(refined, found.rivals, self._accuracy, refines(case))
+            solution = answer(refined, found.rivals, self._accuracy, case.refines)
             solution = replace(
                 solution, warnings=(*found.warnings, *solution.warnings), search=self._record(found.hits)
             )
-            if not refines(case):
+            if not case.refines:
                 return solution
             if not holds(solution):
                 self._trouble = f"the best that collocation found does not hold, as {fault(refined.verdict)}"
@@ -86,7 +80,7 @@ class _Solve:
 
         if self._best and not self._beaten():
             return self._best[0]
-        if refines(case) and (played := self._beaten() or search.incumbent.best()):
+        if case.refines and (played := self._beaten() or search.incumbent.best()):
             reason = "it beats every optimum that collocation found" if self._best else self._trouble
             return replace(unproven(played, reason), search=self._record(self._search.hits_at(played.cost)))
         return _unsolved(self._problem, self._failure)
@@ -140,7 +134,7 @@ class _Solve:
         attempt, journal = self._search.attempt, self._journal
         with journal.timing("checks"):
             verdict = verify(self._problem, found.extremal, attempt.typical, self._accuracy)
-        if not refines(self._problem.case):
+        if not self._problem.case.refines:
             return Refined(verdict, "")
         before = journal.effort.work
         with journal.timing("refinement"):

@@ -48,6 +48,7 @@ class Candidate:
     faithful: bool = True  # whether the replay bears its method out
     mended: bool = False  # whether it took a second mesh
     hits: int = 1  # the starts that led to it
+    returns: int = 0  # those of them that began next to it, and so say nothing of how wide its basin is
 
     @classmethod
     def of(cls, attempt: Attempt, extremal: Extremal) -> "Candidate":
@@ -67,7 +68,7 @@ class Candidate:
             return cls(decision, scales, extremal.cost, merit, Feasible.of(played), extremal, bool(faithful))
 
         whole = judged(False)
-        if whole.faithful or not too_unstable(problem, decision, scales):
+        if whole.faithful or (whole.merit < np.inf and not too_unstable(problem, decision, scales)):
             return whole
         return pieces if (pieces := judged(True)).faithful else whole
 
@@ -84,11 +85,12 @@ class Candidate:
 def by_collocation(attempt: Attempt, start: Start, intervals: int = COARSE_INTERVALS) -> Candidate | None:
     mesh = Mesh.uniform(attempt.problem, COARSE, start.control.final_time, intervals, 1)
     found = _collocated(attempt, mesh, start)
-    if not found or found.faithful or not (guide := following(attempt, found.decision, COARSE, *_GRADING)):
-        return found
-    # The solver has exploited the mesh's errors, so it gets one that follows the replay.
-    again = _collocated(attempt, *guide)
-    return replace(again, mended=True) if again and (again.faithful or again.merit < found.merit) else found
+    if found and not found.faithful and (guide := following(attempt, found.decision, COARSE, *_GRADING)):
+        # The solver has exploited the mesh's errors, so it gets one that follows the replay.
+        again = _collocated(attempt, *guide)
+        found = replace(again, mended=True) if again and (again.faithful or again.merit < found.merit) else found
+    # What cannot be integrated, not even in pieces, is an answer only where the user asks for the scheme's own.
+    return found if found and (found.merit < np.inf or not attempt.problem.case.refines) else None
 
 
 def by_careful_collocation(attempt: Attempt, start: Start) -> Candidate | None:
@@ -130,5 +132,6 @@ def distinct(candidates: Iterable[Candidate]) -> list[Candidate]:
         if same is None:
             kept.append(candidate)
         else:
-            kept[same] = replace(kept[same], hits=kept[same].hits + candidate.hits)
+            hits, returns = kept[same].hits + candidate.hits, kept[same].returns + candidate.returns
+            kept[same] = replace(kept[same], hits=hits, returns=returns)
     return kept

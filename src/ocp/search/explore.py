@@ -124,7 +124,7 @@ class Search:
         for guess, candidate in zip(guesses, results, strict=True):
             if candidate:
                 returned = guess.near and any(candidate.resembles(other) for other in self.optima)
-                self.add(replace(candidate, hits=0) if returned else candidate)
+                self.add(replace(candidate, returns=int(returned)))
 
     def add(self, candidate: Candidate) -> list[Candidate]:
         self.converged += 1
@@ -136,7 +136,7 @@ class Search:
         """Good (1953): the share of starts whose optimum no other found estimates the chance of yet another."""
         if not self.optima:
             return idle >= 1
-        hits = np.array([optimum.hits for optimum in self.optima])
+        hits = np.array([optimum.hits - optimum.returns for optimum in self.optima])
         unseen = ((hits == 1).sum() + 1) / (hits.sum() + 2)
         patience = self._limits.patience // (2 if hits[0] >= _RECURRING else 1)
         accepted = self._limits.unseen / (2 if self.attempt.effort.work - self._began < _CHEAP else 1)

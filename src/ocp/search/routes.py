@@ -81,14 +81,14 @@ def _mesh_serves(problem: Problem, case: Case, extremal: Extremal) -> bool:
 
 def from_optima(attempt: Attempt, journal: Journal, optima: Sequence[Candidate]) -> Found | None:
     """Solve the leading optima on the case's own mesh, and rank them again."""
-    size, refined = optima[0].scales.cost, attempt.settings.accuracy is not None or attempt.problem.case.dosing
+    size, refined = optima[0].scales.cost, attempt.problem.case.refines
     leading = [
         each for each in optima[:_FINALISTS] if each.merit <= optima[0].merit + _NEAR * size or each is optima[0]
     ]
     leading = leading if optima[0].extremal else leading[:1]  # a shot's cost is true as it stands
     journal.progress("collocation", 0, None)
     with journal.timing("collocation"):
-        finalists = journal.share(attempt, [partial(_finalist, each, bool(refined)) for each in leading])
+        finalists = journal.share(attempt, [partial(_finalist, each, refined) for each in leading])
     if not (solved := [each for each in finalists if each]):
         return None
     best, *others = distinct(solved)

@@ -16,7 +16,7 @@ _MOST_PIECES = 8
 class Guess:
     decision: Decision
     straight: bool = False  # whether the states go straight to their targets, in place of being simulated
-    near: bool = False  # to the best optimum so far. Its return there says nothing of how wide that basin is
+    near: bool = False  # to the best optimum so far
 
     def start(self, problem: Problem, typical: Scales) -> Start:
         if not self.straight:
