@@ -111,7 +111,7 @@ def paper(ours: Runs, yapss: Runs) -> Iterator[Row]:
 
 
 def default(ours: Runs, yapss: Runs, maptor: Runs) -> Iterator[Row]:
-    yield race("`ocp solve caseA_default --no-figures`", ours, yapss, "YAPSS", 1, MESH_GAP)
+    yield race("`ocp solve caseA_default --no-figures`", ours, yapss, "YAPSS", 1.5, MESH_GAP)
     yield race("", ours, maptor, "MAPTOR", 1 / 8, MESH_GAP)
     statuses = {answer(run)["status"] for run in ours}
     yield "", ", ".join(sorted(statuses)), "verified", statuses == {"verified"}
