@@ -6,7 +6,7 @@ CASE ?= configs/caseA.yaml
 BIN := $(VENV)/bin
 PEERS := .venv-peers
 
-.PHONY: run paper bench bench-accuracy bench-large bench-drawn test lint format wheel clean
+.PHONY: run paper bench bench-accuracy bench-large bench-drawn test test-slow lint format wheel clean
 
 run: $(VENV)/.installed
 	$(BIN)/ocp solve $(CASE)
@@ -28,7 +28,10 @@ bench-drawn: $(VENV)/.installed
 	@PYTHONPATH=benchmarks $(BIN)/python -m drawn $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow"
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check

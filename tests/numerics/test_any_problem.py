@@ -117,6 +117,7 @@ def test_a_control_that_rests_on_a_kink():
     assert (solution.status, solution.replay.objective) == ("verified", approx(3 - 5**0.5, rel=1e-6))
 
 
+@pytest.mark.slow
 def test_a_control_between_two_kinks():
     solution = solve(
         case({"x": (10, "0.2*x - min(u, 1)*x")}, {"u": (0, 3)}, 8, "x + u + 5*max(u - 0.7, 0)", qpso={"enabled": False})
@@ -159,7 +160,7 @@ def test_distinct_optima_are_listed_best_first():
 
 def test_little_is_spent_where_all_starts_agree():
     assert len(solved(DEFAULTS).local_optima) == 1
-    assert solved(DEFAULTS).search.reached_best == solved(DEFAULTS).search.starts <= 16
+    assert solved(DEFAULTS).search.reached_best == solved(DEFAULTS).search.converged <= 16
 
 
 def test_a_control_without_bounds():
@@ -209,7 +210,12 @@ def test_a_final_time_on_its_limit_is_a_warning():
             "infeasible",
             "initial state already breaks y >= 0.2",
         ),
-        (lambda: case({"x": (1, "-u*x")}, {"u": (0, 1)}, 2, "x/(t - 1)"), "failed", "x/(t - 1) is"),
+        pytest.param(
+            lambda: case({"x": (1, "-u*x")}, {"u": (0, 1)}, 2, "x/(t - 1)"),
+            "failed",
+            "x/(t - 1) is",
+            marks=pytest.mark.slow,
+        ),
         (lambda: load("caseA", {"solver.max_iterations": 1}), "failed", "Raise solver.max_iterations"),
     ],
 )

@@ -14,7 +14,7 @@ from ocp.search.starts import Guess
 from ocp.search.unbounded import without_optimum
 from ocp.simulation import Replay, survey
 from ocp.solution import SearchRecord, Solution, Status, WarmStart
-from ocp.solution.answer import answer, fault, holds
+from ocp.solution.answer import answer, holds, why_untrue
 from ocp.solution.unproven import unproven
 from ocp.verify import DEFAULT_ACCURACY, verify
 
@@ -68,7 +68,8 @@ class _Solve:
             if not case.refines:
                 return solution
             if not holds(solution):
-                self._trouble = f"the best that collocation found does not hold, as {fault(refined.verdict)}"
+                cause = why_untrue(solution, refined.verdict)
+                self._trouble = f"the best that collocation found does not hold, as {cause}"
                 self._failure = Failure(
                     False, f"No schedule could be confirmed: {self._trouble}.", solution.solver_status
                 )

@@ -81,6 +81,13 @@ def holds(solution: Solution) -> bool:
     )
 
 
+def why_untrue(solution: Solution, verdict: Verdict) -> str:
+    """For a solution that does not hold. Its `verdict` knows nothing of the rows that were written."""
+    if verdict.true:
+        return f"its rows miss it by {solution.checks['replay_rows'].value:.2g}, in the check replay_rows"
+    return fault(verdict)
+
+
 def _message(refined: Refined, refining: bool) -> str:
     verdict = refined.verdict
     accuracy, pieces = verdict.findings["error_estimate"].check.limit or 0, ""
@@ -108,7 +115,8 @@ def _message(refined: Refined, refining: bool) -> str:
 
 def fault(verdict: Verdict) -> str:
     if not verdict.replay.sound:
-        return "the differential equations cannot be integrated to the end with this schedule"
+        term = f". {verdict.replay.undefined.rstrip('.')}" if verdict.replay.undefined else ""
+        return f"the differential equations cannot be integrated to the end with this schedule{term}"
     if verdict.findings["replay_error"].ratio > 1:
         return f"the replay cannot confirm it: {verdict.replay.doubt}"
     findings, margin = verdict.findings, verdict.replay.worst
