@@ -109,18 +109,19 @@ def test_a_model_that_runs_away_without_control():
     assert solution.objective == approx(1 + 2**0.5, rel=1e-6)
 
 
+UNSWARMED = {"qpso": {"enabled": False}, "search": {"effort": "normal"}}
+
+
 def test_a_control_that_rests_on_a_kink():
     limits = {"terminal": ["x == 0", "v == 0"]}
-    solution = solve(
-        case({"x": (1, "v"), "v": (0, "u")}, {"u": (-1, 1)}, 3, "abs(u)", constraints=limits, qpso={"enabled": False})
-    )
+    solution = solve(case({"x": (1, "v"), "v": (0, "u")}, {"u": (-1, 1)}, 3, "abs(u)", constraints=limits, **UNSWARMED))
     assert (solution.status, solution.replay.objective) == ("verified", approx(3 - 5**0.5, rel=1e-6))
 
 
 @pytest.mark.slow
 def test_a_control_between_two_kinks():
     solution = solve(
-        case({"x": (10, "0.2*x - min(u, 1)*x")}, {"u": (0, 3)}, 8, "x + u + 5*max(u - 0.7, 0)", qpso={"enabled": False})
+        case({"x": (10, "0.2*x - min(u, 1)*x")}, {"u": (0, 3)}, 8, "x + u + 5*max(u - 0.7, 0)", **UNSWARMED)
     )
     dose = np.interp([0.5, 4, 7], solution.trajectory["t"], solution.trajectory["u"])
     assert solution.status == "verified"
