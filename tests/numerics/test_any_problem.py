@@ -214,7 +214,7 @@ def test_a_final_time_on_its_limit_is_a_warning():
         pytest.param(
             lambda: case({"x": (1, "-u*x")}, {"u": (0, 1)}, 2, "x/(t - 1)"),
             "failed",
-            "x/(t - 1) is",
+            "spike at t = 1",
             marks=pytest.mark.slow,
         ),
         (lambda: load("caseA", {"solver.max_iterations": 1}), "failed", "Raise solver.max_iterations"),

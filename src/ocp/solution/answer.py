@@ -9,7 +9,7 @@ from ocp.collocation import elasticities
 from ocp.problem import Problem, Schedule
 from ocp.refinement import Refined
 from ocp.search import Candidate
-from ocp.simulation import MET
+from ocp.simulation import MET, inputs_of
 from ocp.solution.phases import bolus_warnings, phases
 from ocp.solution.values import LocalOptimum, Replayed, Solution, Status, WarmStart
 from ocp.solution.written import written
@@ -115,7 +115,8 @@ def _message(refined: Refined, refining: bool) -> str:
 
 def fault(verdict: Verdict) -> str:
     if not verdict.replay.sound:
-        term = f". {verdict.replay.undefined.rstrip('.')}" if verdict.replay.undefined else ""
+        cause = verdict.replay.undefined or inputs_of(verdict.evidence.problem).unresolved
+        term = f" ({cause.rstrip('.')})" if cause else ""
         return f"the differential equations cannot be integrated to the end with this schedule{term}"
     if verdict.findings["replay_error"].ratio > 1:
         return f"the replay cannot confirm it: {verdict.replay.doubt}"
