@@ -120,3 +120,24 @@ def case_a_run(cli_in, tmp_path_factory):
     outcome = cli_in(directory, "solve", "caseA")
     (folder,) = (directory / "runs").iterdir()
     return outcome, folder
+
+
+# Single cases of parametrised tests, and others, that take a quarter of a minute or more.
+SLOW = (
+    "test_the_page_runs[docs/studies.md]",
+    "test_the_page_runs[docs/dosing-and-cohorts.md]",
+    "test_every_kind_resumes_after_a_move[command1]",
+    "test_no_verdict_is_false[binding]",
+    "In the rate of y, sqrt(x) is nan]",
+    "test_patients_in_conflict_are_named",
+    "test_two_infusions_written_as_windows_are_limited_by_the_nadir",
+    "test_the_best_whole_number_of_periods_is_chosen",
+    "test_a_control_that_rests_on_a_kink",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.name.endswith(SLOW):
+            item.add_marker(pytest.mark.slow)
