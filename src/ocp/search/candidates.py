@@ -30,7 +30,7 @@ _LEVELLED = (
 _GRADING = (5, 18, 40)  # steps to an interval; and the fewest and most intervals
 _RANKING = 3e-5  # the accuracy of the replay that ranks an optimum
 _SMALL_MISS = 0.25
-_MISS_PRICE = 10  # times the cost's size, for missing a constraint by its own size
+MISS_PRICE = 10  # times the cost's size, for missing a constraint by its own size
 _FAITHFUL = 0.05  # how far a coarse mesh's states and cost may be from their replay, relative to their sizes
 _TRIALS = 140  # of one shot
 _SHOT_WORK, _FEW_STATES = 400_000, 8  # that one shot may take; more in proportion for a model with more states
@@ -63,7 +63,7 @@ class Candidate:
             worst, prices = played.misses.max(initial=0), extremal.multipliers * played.residuals
             penalty = prices.sum()
             if not (faithful and worst < _SMALL_MISS):
-                penalty = np.abs(prices).sum() + _MISS_PRICE * scales.cost * np.log1p(worst)
+                penalty = np.abs(prices).sum() + MISS_PRICE * scales.cost * np.log1p(worst)
             merit = float(np.nan_to_num(played.cost + penalty, nan=np.inf, posinf=np.inf))
             return cls(decision, scales, extremal.cost, merit, Feasible.of(played), extremal, bool(faithful))
 

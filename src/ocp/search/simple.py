@@ -6,6 +6,7 @@ from itertools import combinations, product
 import numpy as np
 
 from ocp.problem import Array, Decision, Problem
+from ocp.search.candidates import MISS_PRICE
 from ocp.search.incumbent import Feasible, feasible_among
 from ocp.simulation import Lines, Rollout
 
@@ -18,7 +19,6 @@ _FEW_HORIZONS, _MANY_HORIZONS = 3, 16  # evenly spread, and as many evenly in th
 _WORK = 1.5e8  # instructions for all of them, beyond which a sample stands in
 _FEWEST, _MOST = 60, 1200
 _LEADING = 6  # tried again over many horizons, and simulated accurately
-_MISS_PRICE = 10  # times the cost's size, for missing a constraint by its own size
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def _ranks(rollout: Rollout, lines: Lines) -> Array:
     """For each: its cost if it meets the constraints, and its cost with a price on what it misses."""
     measures, typical = rollout(lines), rollout.typical
     misses = np.arcsinh(np.maximum(measures.misses(typical), 0)).sum(axis=1)
-    priced = np.arcsinh(measures.cost / typical.cost) + _MISS_PRICE * misses
+    priced = np.arcsinh(measures.cost / typical.cost) + MISS_PRICE * misses
     return np.nan_to_num(
         np.column_stack([np.where(misses == 0, measures.cost, np.inf), priced]), nan=np.inf, posinf=np.inf
     )
