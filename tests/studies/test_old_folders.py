@@ -1,4 +1,4 @@
-"""A study's folder, as the first release wrote it, opens in every later one. Never write the fixture again."""
+"""Folders that the releases wrote open in every later one. Never write the fixtures again."""
 
 import csv
 import gzip
@@ -6,6 +6,8 @@ import shutil
 from pathlib import Path
 
 import pytest
+
+import ocp
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1-study"
 
@@ -47,3 +49,23 @@ def test_a_file_saved_again_by_notepad_is_no_edit(cli, study, name, encoding):
 def test_a_study_is_no_warm_start(cli, study):
     outcome = cli("solve", study, "--warm-start", study)
     assert (outcome.code, "Name the folder of a solve" in outcome.err) == (2, True)
+
+
+def test_a_regimen_opens_whole_and_plays_again():
+    folder = FORMAT_1.with_name("format-1-regimen")
+    regimen = ocp.read(folder)
+    assert (regimen.status, list(regimen.amounts["amount"])) == ("verified", [200, 200, 100])
+    assert (regimen.relaxed_objective, regimen.search.starts) == (pytest.approx(94.42565), 16)
+    assert ocp.simulate(folder, folder).objective == pytest.approx(regimen.objective)
+    assert ocp.solve(folder, warm_start=folder).objective == pytest.approx(regimen.objective)
+
+
+@pytest.mark.parametrize(("kind", "rows"), [("cohort", 4), ("trial", 8)])
+def test_a_cohort_and_a_trial_open_and_resume(cli, tmp_path, kind, rows):
+    folder = shutil.copytree(FORMAT_1.with_name(f"format-1-{kind}"), tmp_path / "runs" / kind)
+    saved = ocp.read(folder)
+    assert (saved.status, len(saved.rows)) == ("verified", rows)
+    (folder / "summary.json").unlink()
+    assert cli("resume", folder, "--workers", 1, "--no-figures").code == 0
+    again = ocp.read(folder)
+    assert [row["objective"] for row in again.rows] == pytest.approx([row["objective"] for row in saved.rows])
