@@ -6,7 +6,7 @@ CASE ?= configs/caseA.yaml
 BIN := $(VENV)/bin
 PEERS := .venv-peers
 
-.PHONY: run paper bench bench-accuracy bench-large bench-drawn bench-features bench-doses bench-sbml bench-swarm test test-slow lint format wheel clean
+.PHONY: run paper bench bench-accuracy bench-regimen-goals bench-large bench-drawn bench-regimens bench-features bench-doses bench-sbml bench-swarm test test-slow lint format wheel clean
 
 run: $(VENV)/.installed
 	$(BIN)/ocp solve $(CASE)
@@ -21,11 +21,17 @@ bench: $(VENV)/.installed $(PEERS)/.installed
 bench-accuracy: $(VENV)/.installed
 	@$(BIN)/python benchmarks/accuracy.py $(ARGS)
 
+bench-regimen-goals: $(VENV)/.installed
+	@$(BIN)/python benchmarks/accuracy.py regimens $(ARGS)
+
 bench-large: $(VENV)/.installed
 	@$(BIN)/python benchmarks/accuracy.py large $(ARGS)
 
 bench-drawn: $(VENV)/.installed
 	@PYTHONPATH=benchmarks $(BIN)/python -m drawn $(ARGS)
+
+bench-regimens: $(VENV)/.installed
+	@PYTHONPATH=benchmarks $(BIN)/python -m drawn_regimens $(ARGS)
 
 bench-features: $(VENV)/.installed
 	@PYTHONPATH=benchmarks $(BIN)/python -m drawn.features $(or $(ARGS),0 60)

@@ -1,4 +1,6 @@
-"""The problems from the literature, with default settings; or, with `large`, a sparse model at three sizes.
+"""Solve the problems from the literature with default settings.
+
+With `regimens`, solve the dosing cases instead; with `large`, a sparse model at three sizes.
 
 Prints Markdown, and exits with 0 whichever way it comes out.
 """
@@ -14,10 +16,12 @@ from statistics import median
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
-from drawn.judge import audit
+from confirming import is_confirmed
 from drawn.solving import Answer, solve_apart
 from markdown_page import machine, table
-from published import GOALS, Goal
+from published import GOALS, REGIMEN_GOALS, Goal
+
+PARTS = {"literature": ("Problems from the literature", GOALS), "regimens": ("Doses as they are given", REGIMEN_GOALS)}
 
 
 def tissues(n: int) -> dict:
@@ -49,7 +53,7 @@ def run(title: str, case: dict, seed: int, timeout: float) -> Answer:
 
 
 def reached(goal: Goal, answer: Answer) -> bool:
-    return goal.reached(answer.objective, confirmed=goal.beaten(answer.objective) and not audit(goal.case, answer))
+    return goal.reached(answer.objective, confirmed=goal.beaten(answer.objective) and is_confirmed(goal.case, answer))
 
 
 def objectives(answers: Sequence[Answer]) -> str:
@@ -57,10 +61,11 @@ def objectives(answers: Sequence[Answer]) -> str:
     return " to ".join(dict.fromkeys(f"{value:.8g}" for value in values[:1] + values[-1:])) or "none"
 
 
-def literature(names: Sequence[str], seeds: int, timeout: float) -> None:
+def against_goals(title: str, goals: Sequence[Goal], seeds: int, timeout: float) -> None:
+    """Solve each case on each seed, and print how often it reaches its goal."""
     rows, medians, slowest, always_reached, always_verified = [], [], [], 0, 0
-    for name in names:
-        goal = GOALS[name]
+    for goal in goals:
+        name = goal.name
         answers = [run(name, goal.case, seed, timeout) for seed in range(seeds)]
         hits, statuses = sum(reached(goal, answer) for answer in answers), Counter(each.status for each in answers)
         verified = statuses.pop("verified", 0)
@@ -70,9 +75,9 @@ def literature(names: Sequence[str], seeds: int, timeout: float) -> None:
         slowest.append(max(answer.seconds for answer in answers))
         counts = [f"{hits}/{seeds}", f"{verified}/{seeds}" + "".join(f", {n} {word}" for word, n in statuses.items())]
         rows.append([f"`{name}`", goal, objectives(answers), *counts, f"{medians[-1]:.2f}", f"{slowest[-1]:.2f}"])
-    print(f"## Problems from the literature\n\nSeeds 0 to {seeds - 1}.\n")
+    print(f"## {title}\n\nSeeds 0 to {seeds - 1}.\n")
     print(table(["Problem", "Goal", "Objective", "Reached", "Verified", "Median s", "Slowest s"], rows))
-    totals = [len(names), always_reached, always_verified, f"{median(medians):.2f}", f"{max(slowest):.2f}"]
+    totals = [len(goals), always_reached, always_verified, f"{median(medians):.2f}", f"{max(slowest):.2f}"]
     print(table(["Problems", "Reached on every seed", "Verified on every seed", "Median s", "Slowest s"], [totals]))
 
 
@@ -89,21 +94,25 @@ def large(sizes: Sequence[int], timeout: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=["literature", "large"], default="literature")
-    parser.add_argument("--only", nargs="+", choices=GOALS, default=GOALS, metavar="PROBLEM", help=", ".join(GOALS))
-    parser.add_argument("--seeds", type=int, default=3, help="for each problem from the literature (default: 3)")
+    parser.add_argument("part", nargs="?", choices=[*PARTS, "large"], default="literature")
+    parser.add_argument("--only", nargs="+", metavar="PROBLEM", help=", ".join([*GOALS, *REGIMEN_GOALS]))
+    parser.add_argument("--seeds", type=int, default=3, help="for each problem with a goal (default: 3)")
     parser.add_argument("--tissues", nargs="+", type=int, default=[10, 100, 300], metavar="N", help="for `large`")
     parser.add_argument("--timeout", type=float, help="seconds for one solve (default: 120; for `large`, 900)")
     options = parser.parse_args()
     if options.seeds < 1 or min(options.tissues) < 3 or (options.timeout is not None and not options.timeout > 0):
         parser.error("--seeds must be at least 1, --tissues at least 3, and --timeout above 0")
+    title, goals = PARTS.get(options.part, ("", {}))
+    if unknown := [name for name in options.only or () if name not in goals]:
+        parser.error(f"the part `{options.part}` has no problem {unknown[0]}")
 
     print(machine())
     print("One solve at a time, each in a new process. Wall seconds after imports.\n")
     if options.part == "large":
         large(options.tissues, options.timeout or 900)
     else:
-        literature([name for name in GOALS if name in options.only], options.seeds, options.timeout or 120)
+        wanted = [goal for name, goal in goals.items() if name in (options.only or goals)]
+        against_goals(title, wanted, options.seeds, options.timeout or 120)
 
 
 if __name__ == "__main__":

@@ -22,11 +22,10 @@ import numpy as np
 from markdown_page import machine, table
 
 import ocp
-from ocp.levels import search
+from ocp.search import direct
 
 LIMIT = 1e-4  # relative, on the objective and on the constraint
 STEPS = 24  # from one dose to the next
-TRIED_WHOLE = 2_000  # `ocp` tries every choice up to so many without searching first
 
 
 @dataclass(frozen=True)
@@ -162,10 +161,10 @@ def by_rounding(drawn: Drawn) -> tuple[list | None, None]:
 
 def levels(seeds: range, peers: bool) -> None:
     methods = {"`ocp`": by_ocp} | ({"Bonmin": by_bonmin, "Rounding": by_rounding} if peers else {})
-    tallies, seconds, large = {name: Counter() for name in methods}, {name: [] for name in methods}, 0
+    tallies, seconds, sizes = {name: Counter() for name in methods}, {name: [] for name in methods}, []
     for seed in seeds:
         drawn, best = draw(seed)
-        large += len(drawn.levels) ** drawn.count > TRIED_WHOLE
+        sizes.append(len(drawn.levels) ** drawn.count)
         for name, method in methods.items():
             start = time.perf_counter()
             found = method(drawn)
@@ -173,7 +172,7 @@ def levels(seeds: range, peers: bool) -> None:
             tallies[name][kind := verdict(drawn, best, *found)] += 1
             if method is by_ocp and kind != "best":
                 print(f"- Seed {seed}: {kind}, {found[1]} against {best}", flush=True)
-    print(f"\n{len(seeds)} problems, of which {large} have more than {TRIED_WHOLE:,} choices.\n")
+    print(f"\n{len(seeds)} problems, with {min(sizes):,} to {max(sizes):,} choices.\n")
     kinds = ("best", "worse", "untrue", "no answer")
     rows = [
         [name, *(tally[kind] for kind in kinds), f"{statistics.median(seconds[name]):.2f}"]
@@ -215,11 +214,11 @@ if __name__ == "__main__":
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=50, help="how many problems to draw")
     parser.add_argument("--peers", action="store_true", help="also try rounding, and Bonmin for up to 30 s a problem")
-    parser.add_argument("--search-only", action="store_true", help="without ocp's last step of trying all the rest")
+    parser.add_argument("--search-only", action="store_true", help="without letting ocp try every choice")
     parser.add_argument("--only", choices=["levels", "growth"])
     arguments = parser.parse_args()
     if arguments.search_only:
-        search._EXHAUSTING = 0
+        direct.every_row = lambda unknowns, most: None
     print(machine())
     if arguments.only != "growth":
         levels(range(arguments.first, arguments.first + arguments.count), arguments.peers)

@@ -1,4 +1,4 @@
-"""published.yaml, for the accuracy benchmark and the tests."""
+"""The goals of published.yaml and regimens.yaml are read here, for the accuracy benchmark and the tests."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +15,11 @@ class Goal:
     reach: float
     basis: str
     or_better: bool = False
+    folder: str = "problems"
 
     @property
     def path(self) -> Path:
-        own = HERE / "problems" / f"{self.name}.yaml"
+        own = HERE / self.folder / f"{self.name}.yaml"
         return own if own.exists() else HERE.parent / "configs" / own.name
 
     @property
@@ -41,4 +42,10 @@ class Goal:
         return f"{self.goal:.10g} to {self.reach:g}" + (", or better" if self.or_better else "")
 
 
-GOALS = {name: Goal(name, **entry) for name, entry in yaml.safe_load((HERE / "published.yaml").read_bytes()).items()}
+def _goals(file: str, folder: str) -> dict[str, Goal]:
+    entries = yaml.safe_load((HERE / file).read_bytes())
+    return {name: Goal(name, folder=folder, **entry) for name, entry in entries.items()}
+
+
+GOALS = _goals("published.yaml", "problems")
+REGIMEN_GOALS = _goals("regimens.yaml", "regimens")

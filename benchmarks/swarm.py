@@ -21,12 +21,12 @@ from published import GOALS
 
 import ocp
 from ocp.collocation import Attempt, Effort
-from ocp.pipeline import logarithms
 from ocp.problem import Decision, Problem
-from ocp.search.candidates import by_careful_collocation
-from ocp.search.simple import try_simple
-from ocp.search.starts import drawn, middling
 from ocp.simulation import Rollout, start_from, survey
+from ocp.smooth import logarithms
+from ocp.smooth.candidates import by_careful_collocation
+from ocp.smooth.simple import try_simple
+from ocp.smooth.starts import drawn, middling
 from ocp.swarm import run_on_switches
 
 TIE = 1e-3  # of the cost

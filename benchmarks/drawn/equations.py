@@ -9,6 +9,7 @@ import numpy as np
 
 NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*(?![\w(])")  # neither an exponent nor a function
 _SHARED = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh", "atan")
+FUNCTIONS = frozenset({*_SHARED, "min", "max"})  # all that an expression may call
 _SCALAR = {name: getattr(math, name) for name in _SHARED}
 _ARRAY = {name: getattr(np, name) for name in _SHARED} | {"min": np.minimum, "max": np.maximum}
 
