@@ -17,7 +17,7 @@ import jinja2
 import ocp
 from ocp.case import rate_parameters, values
 from ocp.output.tabular import Tabular, write_tabular
-from ocp.output.text import number
+from ocp.words.text import number
 
 RUNS = {
     "caseA": "solve caseA",

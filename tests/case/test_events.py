@@ -6,8 +6,8 @@ import ocp
 from ocp.case import Calendar, Event, Number, Timing, dump, load, rate_parameters, require_solvable, values
 from ocp.case.parser import parse
 from ocp.output.statement import statement_text
-from ocp.studies.cohort.patients import addresses, read_population
-from ocp.studies.cohort.personal_names import personal_names
+from ocp.patients.patients import addresses, read_population
+from ocp.patients.personal_names import personal_names
 
 
 @pytest.fixture

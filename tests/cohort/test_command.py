@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import ocp
+from ocp.patients.patients import addresses, read_population
 from ocp.studies.cohort import run
-from ocp.studies.cohort.patients import addresses, read_population
 
 ROOT = Path(__file__).parents[2]
 STEADY = "start,end,u\n0,2,0.6\n"

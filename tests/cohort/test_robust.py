@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ocp
-from ocp.studies.cohort import robust
+from ocp.search import robust
 
 
 def test_four_patients_of_case_a():

@@ -5,7 +5,6 @@ import pytest
 from pytest import approx
 
 import ocp
-from ocp.pipeline import levels
 
 
 def weekly(effect, cost, *constraints):
@@ -55,8 +54,7 @@ def test_levels_are_not_judged_by_one_failed_solve():
 
 
 def test_levels_that_no_solve_confirms_are_still_an_answer(monkeypatch):
-    monkeypatch.setattr("ocp.levels.judges.solved", lambda *arguments: None)
-    monkeypatch.setattr(levels, "_afresh", lambda *arguments: None)
+    monkeypatch.setattr("ocp.smooth.routes.from_decision", lambda *arguments: None)
     case = weekly("N*(exp(-k*d) - 1)", "log(N) + 100*k", "total(d) <= 100") | {"horizon": 14}
     found = ocp.solve(ocp.load(case | {"choose": {"k": [0, 0.02]}}, {"dosing.d.step": 100}), workers=1)
     assert (found.status, found.objective) == ("approximate", approx(0.42, abs=1e-5))

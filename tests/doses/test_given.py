@@ -6,7 +6,7 @@ from pytest import approx
 
 import ocp
 from ocp.case import dump
-from ocp.output.regimen import regimen_in_words
+from ocp.words.regimen import regimen_in_words
 
 CASE = {
     "model": {
@@ -29,7 +29,7 @@ CASE = {
         ({"objective.running": "d"}, "has a value only at its doses"),
         ({"constraints.path": "d <= 1"}, "has a value only at its doses"),
         ({"objective.terminal": "total(u)"}, "`u`"),
-        ({"objective.terminal": "total(C)"}, "must use exactly one amount"),
+        ({"objective.terminal": "total(C)"}, "must use an amount"),
         ({"model.controls.d.adds": {"c": "d"}}, "Did you mean `C`?"),
         ({"dosing.d.count": 5}, "a dose at t = 48 is outside the horizon"),
         ({"dosing.d.at": [0, 60]}, "a dose at t = 60 is outside the horizon"),

@@ -13,7 +13,6 @@ sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
 import doses
 
 import ocp
-from ocp.levels import search
 from ocp.problem import Piecewise, Problem
 from ocp.verify import verify
 
@@ -31,8 +30,7 @@ CASE = {
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_search_finds_what_trying_every_choice_finds(seed, monkeypatch):
-    monkeypatch.setattr(search, "_ALL", 0 if seed % 2 else search._ALL)
-    monkeypatch.setattr(search, "_EXHAUSTING", 0)
+    monkeypatch.setattr("ocp.search.direct.every_row", lambda unknowns, most: None)
     drawn, best = doses.draw(seed, 300)
     assert doses.verdict(drawn, best, *doses.by_ocp(drawn)) == "best"
     assert doses.verdict(drawn, best, [0.0] * drawn.count) == "worse"
@@ -47,23 +45,6 @@ def test_the_gap_to_the_optimum_without_levels(cli, tmp_path):
     assert "no change of one dose by one level, or exchange between two doses, does better" in found.message
     outcome = cli("solve", ocp.save(found, tmp_path, figures=False), "--no-figures")
     assert "Cost of levels" in outcome.out
-
-
-def test_what_a_search_misses_is_found_by_trying_the_rest(monkeypatch):
-    monkeypatch.setattr(search, "_ALL", 0)
-    for stage in ("_branch", "_kick", "_descend"):
-        monkeypatch.setattr(search, stage, lambda *arguments: None)
-    found = ocp.solve(ocp.load(CASE, {"dosing.d.step": 1.5}))
-    assert list(found.amounts["amount"]) == [4.5, 1.5, 1.5, 1.5] and "choices of levels were tried" in found.message
-
-
-def test_a_search_that_stops_short_is_not_verified(monkeypatch):
-    monkeypatch.setattr(search, "_EXHAUSTING", 0)
-    for stage in ("_branch", "_kick"):
-        monkeypatch.setattr(search, stage, lambda *arguments: None)
-    monkeypatch.setattr(search, "_descend", lambda grid, judge, point, *rest: judge(grid.changes(point)[:1]))
-    found = ocp.solve(ocp.load(CASE, {"dosing.d.step": 0.5}))
-    assert (found.status, found.checks["neighbours"].passed) == ("approximate", False)
 
 
 def test_levels_beside_a_free_rate():

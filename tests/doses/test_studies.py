@@ -70,7 +70,7 @@ def test_a_run_plays_again(mixed, source):
 def test_a_run_is_a_warm_start(mixed):
     path, found, folder = mixed
     again = ocp.solve(path, warm_start=folder)
-    assert (again.swarm, again.objective) == (None, approx(found.objective, rel=1e-6))
+    assert (again.status, again.objective) == (found.status, approx(found.objective, rel=1e-6))
 
 
 def test_the_doses_stand_above_the_states_with_their_limits(mixed):

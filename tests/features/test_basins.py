@@ -8,7 +8,7 @@ from problems import case
 from pytest import approx
 
 from ocp.pipeline import solve
-from ocp.search.valleys import floors
+from ocp.smooth.valleys import floors
 
 CURE = (log(1000) + 0.5) ** 2 / 5  # the cost of the constant dose that just cures
 

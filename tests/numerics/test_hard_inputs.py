@@ -9,8 +9,8 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 import ocp
-from ocp.output.schedule import schedule_in_words
-from ocp.solution import written
+from ocp.verify import written
+from ocp.words.schedule import schedule_in_words
 
 LEVEL = {"C": (0, "u/50 - 0.01*C")}
 

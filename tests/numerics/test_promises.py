@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 import ocp
 from ocp.pipeline import solve
 from ocp.problem import Decision
-from ocp.search import explore, routes
+from ocp.smooth import explore, routes
 
 
 def tumour(growth, clearance, most):
@@ -67,7 +67,7 @@ def test_an_immune_response_that_lags_by_months_is_found_and_its_objective_is_tr
 def test_without_any_solver_the_best_simulated_schedule_stands(monkeypatch):
     for method in ("by_collocation", "by_careful_collocation", "by_shooting"):
         monkeypatch.setattr(explore, method, lambda attempt, start: None)
-    monkeypatch.setattr("ocp.pipeline.stages.by_shooting", explore.by_shooting)
+    monkeypatch.setattr("ocp.smooth.stages.by_shooting", explore.by_shooting)
     monkeypatch.setattr(routes, "from_optima", lambda *arguments: None)
     limits = {"terminal": ["x <= 0.5"]}
     solution = solve(case({"x": (1, "-u")}, {"u": (0, 2)}, 1, "u^2", constraints=limits))
@@ -145,14 +145,15 @@ def one_state(rate, running):
 @pytest.mark.parametrize("rate", ["0.01*u", "0.01*u(t - 1)"])
 def test_no_answer_is_worse_than_the_warm_start(rate, monkeypatch):
     """The well is too narrow for a search to find, and collocation from the start is made to fail."""
-    monkeypatch.setattr("ocp.search.routes.from_decision", lambda *_: None)
+    monkeypatch.setattr("ocp.smooth.routes.from_decision", lambda *_: None)
     case = ocp.load(one_state(rate, "u^2 - exp(-((u - 0.6371)/1e-4)^2)"), {"search.effort": "quick"})
     start = Decision.from_rows(np.array([0, 10]), np.full((2, 1), 0.6371))
     assert solve(case, start=start).objective < -5.8
 
 
-def test_a_pulse_is_timed_finely_where_the_swarm_cannot_do_it():
+def test_a_pulse_is_timed_finely_where_the_swarm_cannot_do_it(monkeypatch):
     """The best pulse ends at 4.4, between the 3.75 and 5 that are tried first, and those cost 2% more."""
+    monkeypatch.setattr("ocp.simulation.Rollout.adaptive", True)
     solution = ocp.solve(one_state("1e-9*u(t - 1)", "(t - 4.4)*u"))
     assert solution.objective == pytest.approx(-(4.4**2) / 2, rel=1e-5)
     assert solution.search.best_simple == pytest.approx(solution.objective, rel=1e-3)

@@ -94,7 +94,7 @@ def test_a_timed_constraint_with_free_time_and_a_maximised_objective():
     [
         ("refinement.rounds._MOST_ROUNDS", 1, "1 rounds"),
         ("refinement.rounds._MOST_INTERVALS", 1, "intervals"),
-        ("pipeline.stages._REFINEMENT_WORK", {"normal": 1}, "work"),
+        ("smooth.stages._REFINEMENT_WORK", {"normal": 1}, "work"),
     ],
 )
 def test_refinement_is_bounded_and_says_when_it_stops_short(monkeypatch, limit, value, said):

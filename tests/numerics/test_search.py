@@ -11,12 +11,13 @@ from pytest import approx
 from ocp.collocation import Attempt, Effort
 from ocp.pipeline import solve
 from ocp.problem import Decision, Problem, Schedule
-from ocp.search import Search, incumbent
-from ocp.search.candidates import by_collocation
-from ocp.search.simple import try_simple
-from ocp.search.starts import Spread
 from ocp.simulation import Rollout, replay, start_from, survey
 from ocp.simulation.replay import too_unstable
+from ocp.smooth import fallbacks
+from ocp.smooth.candidates import by_collocation
+from ocp.smooth.explore import Multistart
+from ocp.smooth.simple import try_simple
+from ocp.smooth.starts import Spread
 from ocp.swarm import run_on_switches
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -46,15 +47,15 @@ def test_whole_turns_between_angles_mislead_no_start():
 
 
 def test_an_optimum_that_promises_more_than_the_answer_is_refined_too(monkeypatch):
-    explore = Search.explore
+    explore = Multistart.explore
 
     def worst_first(search, hints):
         search.optima = explore(search, hints)[::-1]
         return search.optima
 
-    monkeypatch.setattr(Search, "explore", worst_first)
-    monkeypatch.setattr("ocp.search.routes._FINALISTS", 1)
-    monkeypatch.setattr(incumbent.Incumbent, "offer", lambda *_: None)
+    monkeypatch.setattr(Multistart, "explore", worst_first)
+    monkeypatch.setattr("ocp.smooth.routes._FINALISTS", 1)
+    monkeypatch.setattr(fallbacks.Fallbacks, "offer", lambda *_: None)
     tilted = case({"x": (0, "u")}, {"u": (-2, 2)}, 1, "u^2/10", "(x^2 - 1)^2 + x/5 + 1", search={})
     solution = solve(tilted)
     assert (solution.status, len(solution.local_optima) > 1) == ("verified", True)

@@ -3,11 +3,12 @@ import pytest
 from problems import case
 from pytest import approx
 
-from ocp.pipeline import logarithms
+import ocp
 from ocp.problem import Decision, Problem
 from ocp.problem.signs import never_negative
 from ocp.shooting import program, shoot
 from ocp.simulation import replay, survey
+from ocp.smooth import logarithms
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -74,3 +75,41 @@ def test_a_gompertz_tumour_in_logarithms_returns_from_any_depth():
     decision = Decision.from_rows(np.array([0.0, 1, 1, 9]), np.array([[2e3], [2e3], [0], [0]]))
     played = replay(problem, decision, survey(problem).typical, 1e-8)
     assert played.final_state[0] == approx(-2e3 * (1 - np.exp(-1)) * np.exp(-8), rel=1e-5)
+
+
+DOSED = {
+    "model": {
+        "states": {"C": {"initial": 0, "rate": "u - 0.5*C"}, "x": {"initial": 1, "rate": "(0.1 - 0.2*C)*x"}},
+        "controls": {
+            "u": {"min": 0, "max": 1},
+            "a": {"min": 0, "max": 3, "adds": {"C": "a*x"}},
+            "b": {"min": 0, "max": 3, "adds": {"C": "b"}},
+        },
+        "events": [{"at": 2, "sets": {"x": "x^2 + 0.1"}}],
+    },
+    "dosing": {"u": {"blocks": 2}, "a": {"every": 1, "group": 2}, "b": {"at": [1, 2.5], "over": 0.4}},
+    "objective": {"running": "C^2", "terminal": "5*x + total(a^2 + a*b)"},
+    "constraints": {"at": {2: ["x <= 0.5"]}},
+    "horizon": 4,
+}
+
+
+def test_the_gradient_goes_through_doses_infusions_and_events(monkeypatch):
+    monkeypatch.setattr(program, "_TOLERANCE", 1e-10)
+    problem = Problem.of(ocp.load(DOSED))
+    shot = program.Program(problem, survey(problem).typical, np.array([0, 0.5, 1]), 4)
+    z, weights = np.array([0.9, 0.3, 0.6, 0.2, 0.5, 0.7, 1]), np.array([0.7])
+
+    def value(z):
+        trial = shot.attempt(z)
+        return trial.cost + weights @ trial.residuals
+
+    differences = [(value(z + step) - value(z - step)) / 2e-5 for step in 1e-5 * np.eye(len(z))[:-1]]
+    assert shot.gradient(shot.attempt(z), weights)[:-1] == approx(differences, rel=1e-5)
+
+
+def test_a_shot_finds_the_doses_that_collocation_finds():
+    problem = Problem.of(ocp.load(DOSED))
+    scales, start = survey(problem).typical, problem.dosed(survey(problem).centre.decision)
+    played = replay(problem, shoot(problem, start, scales, 400, 10**6).decision, scales, 1e-6)
+    assert played.cost == approx(ocp.solve(DOSED, workers=1).objective, rel=1e-3)

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from ocp.output.schedule import describe
-from ocp.output.text import number
 from ocp.verify import Arc
+from ocp.words.schedule import describe
+from ocp.words.text import number
 
 T = np.linspace(0, 3, 301)
 

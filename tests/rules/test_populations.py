@@ -8,8 +8,8 @@ from pytest import approx
 from scipy import stats
 
 import ocp
+from ocp.search.weights import Responses
 from ocp.studies.cohort.statistics import Survival, predictors
-from ocp.studies.cohort.weights import Responses
 from ocp.studies.trial.differences import Estimate
 
 # A patient needs the total dose 1/k.

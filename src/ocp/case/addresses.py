@@ -44,7 +44,7 @@ def _resolve(document: Document, address: str) -> tuple[str, ...]:
         for home, names in homes.items():
             if first in names:
                 return (*home, first)
-    if first in document.get("choose", ()) and rest in (["min"], ["max"]):
+    if first in document.get("choose", ()) and rest in (["min"], ["max"], ["levels"], ["step"]):
         return ("choose", first, *rest)
     states, controls = model.get("states", {}), model.get("controls", {})
     if first in states or first in controls:

@@ -6,13 +6,14 @@ from typing import Any, Literal
 
 from ocp.case import limits
 from ocp.case.case import Case, Constraint, Control, Event, SearchSettings, SolverSettings, State, SwarmSettings
-from ocp.case.dosing import read_adds, read_dosing, read_timing
+from ocp.case.dosing import read_adds, read_dosing, read_levels, read_timing
 from ocp.case.errors import InputError, Key, quote, suggest
 from ocp.case.parser import Relation
 from ocp.case.printer import show
 from ocp.case.requirements import read_requirements
 from ocp.case.schema import Document, written_settings
 from ocp.case.scope import ANYTHING, CLOCK, DOSE, FINAL, FIXED, INSTANT, Scope
+from ocp.case.timing import Levels
 from ocp.case.tree import Call, Expression, Number, names
 
 _REQUIRED = {
@@ -37,8 +38,12 @@ def build(document: Document, must_be_used: Iterable[Key], order: Collection[str
     scope = Scope(_declared(document), amounts, ruled)
     given = model.get("parameters", {}) | document.get("weights", {}) | document.get("parameters", {})
     choose = {name: _choice(name, ends, scope, document["choose"]) for name, ends in document["choose"].items()}
-    # Until it is chosen, a new parameter stands halfway between its bounds.
-    given |= {name: f"({show(low)})/2 + ({show(high)})/2" for name, (low, high) in choose.items() if name not in given}
+    choice_levels = {
+        name: read_levels(ends, ("choose", name), scope)
+        for name, ends in document["choose"].items()
+        if ends.keys() & {"levels", "step"}
+    }
+    given |= {name: _middle(*choose[name], choice_levels.get(name, Levels())) for name in choose if name not in given}
     parameters = scope.define({name: given[name] for name in order if name in given} | given, FIXED)
     scope.chosen.update(choose)
     definitions = scope.define(model.get("definitions", {}), ANYTHING | DOSE)
@@ -94,6 +99,7 @@ def build(document: Document, must_be_used: Iterable[Key], order: Collection[str
         delays=scope.delays(),
         stop=stop,
         requires=tuple(read_requirements(model.get("requires", {}), scope)),
+        choice_levels=choice_levels,
     )
 
 
@@ -103,13 +109,26 @@ def _choice(name: str, ends: Document, scope: Scope, chosen: Collection[str]) ->
         fix = f" For a free initial value, write `initial: {{{name}: {name}0}}` and choose `{name}0`."
         cause = f"only a parameter can be chosen, and {quote(name)} is a {scope.kinds[name]}."
         raise InputError(cause + fix * (scope.kinds[name] == "state"), key)
-    low, high = (scope.expression(ends.get(end, math.inf), (*key, end), FIXED) for end in ("min", "max"))
-    if any(isinstance(end, Number) and math.isinf(end.value) for end in (low, high)):
-        raise InputError(f"a chosen parameter needs finite bounds. Give {quote(name)} both, as `[min, max]`.", key)
+    low = scope.expression(ends.get("min", -math.inf), (*key, "min"), FIXED)
+    high = scope.expression(ends.get("max", math.inf), (*key, "max"), FIXED)
+    if "levels" not in ends and any(isinstance(end, Number) and math.isinf(end.value) for end in (low, high)):
+        fix = f"Give {quote(name)} both, as `[min, max]`, or a list of `levels`."
+        raise InputError(f"a chosen parameter needs finite bounds. {fix}", key)
     for other in sorted((names(low) | names(high)).intersection(chosen)):
         cause = f"its bounds use {quote(other)}, which is chosen too. Give fixed bounds, and add a terminal constraint."
         raise InputError(cause, key)
     return low, high
+
+
+def _middle(low: Expression, high: Expression, allowed: Levels) -> str:
+    """Return the value at which a new parameter stands until it is chosen: an allowed one, near the middle."""
+    if allowed.listed:
+        return show(allowed.listed[len(allowed.listed) // 2])
+    halfway = f"({show(low)})/2 + ({show(high)})/2"
+    if allowed.step is None:
+        return halfway
+    step = f"({show(allowed.step)})"
+    return f"if({step} > 0, {step}*floor(({halfway})/{step} + 0.5), {halfway})"
 
 
 def _outcome(name: str, source: str, scope: Scope) -> Expression:

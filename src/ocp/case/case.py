@@ -1,12 +1,12 @@
 """The validated, frozen Case that every later stage trusts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 from ocp.case.errors import Key
-from ocp.case.timing import Calendar, DoseNumbers, OwnDosing, Timing
+from ocp.case.timing import Calendar, DoseNumbers, Levels, OwnDosing, Timing
 from ocp.case.tree import Call, Expression, names
 
 
@@ -49,7 +49,8 @@ class Constraint:
     text: str  # as the user wrote it
     time: Expression | None = None  # for `at`
     measure: bool = False  # in the standard form: it only says what its right side, such as peak(C), stands for
-    per_dose: tuple[str, Expression] | None = None  # for such a `total`: the amount, and what each of its doses adds
+    # For such a `total`: the amounts that it sums over, and what it gains each time that any of them is due.
+    per_dose: tuple[tuple[str, ...], Expression] | None = None
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,11 @@ class SearchSettings:
     effort: Literal["quick", "normal", "thorough"] = "normal"
     route: Literal["auto", "single", "multistart"] = "auto"
 
+    @property
+    def lesser(self) -> "SearchSettings":
+        """The settings for a search that is not the solve's own."""
+        return replace(self, effort="normal" if self.effort == "thorough" else "quick")
+
 
 @dataclass(frozen=True)
 class SolverSettings:
@@ -152,6 +158,7 @@ class Case:
     windows: Mapping[str, Call] = field(default_factory=dict)  # and by amount, the condition that it is being infused
     stop: Expression | None = None  # a condition that ends the horizon early
     requires: tuple[Requirement, ...] = ()
+    choice_levels: Mapping[str, Levels] = field(default_factory=dict)  # of the chosen parameters that have some
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {len(self.states)} states, {len(self.controls)} controls>"
@@ -202,7 +209,15 @@ class Case:
 
     @property
     def is_discrete(self) -> bool:
+        """Whether any dose is limited to levels."""
         return any(control.dosing and control.dosing.discrete for control in self.controls)
+
+    @property
+    def timings(self) -> tuple[tuple[Key, Timing], ...]:
+        """Every calendar of an event or a control, with the key at which the file gives it."""
+        events = [(("model", "events", i), event.timing) for i, event in enumerate(self.events)]
+        doses = [(("dosing", c.name), c.dosing.timing) for c in self.controls if c.dosing and c.dosing.timing]
+        return (*events, *doses)
 
     def reach(self, expression: Expression) -> frozenset[str]:
         """The names that it uses, through the definitions too."""
@@ -250,3 +265,4 @@ class Values:
     events: tuple[Calendar, ...] = ()  # one for each event
     choices: tuple[tuple[float, float], ...] = ()  # the bounds of each chosen parameter
     doses: tuple[DoseNumbers, ...] = ()  # one for each control
+    choice_levels: tuple[tuple[float, ...], ...] = ()  # of each chosen parameter; none if any value is allowed

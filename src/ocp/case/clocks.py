@@ -1,5 +1,8 @@
 """A calendar as an expression of t that counts its times. A solver keeps a mesh point on each, as on any switch."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 from ocp.case.timing import Timing
 from ocp.case.tree import Call, Expression, Name, Number
 
@@ -16,7 +19,7 @@ def count_by(timing: Timing, t: Expression = _T) -> Expression:
         # It must stand still outside the calendar, or it would throw its switch for ever.
         clamped = _call("if", _call("<", cycles, _ZERO), _call("neg", _HALF), cycles)
         if timing.count:
-            last = Number(timing.count - 1.0)
+            last = _call("-", timing.count, Number(1.0))
             clamped = _call("if", _call(">", cycles, last), _call("+", last, _HALF), clamped)
         counts.append(_call("+", _call("floor", clamped), Number(1.0)))
     return _sum(counts)
@@ -25,6 +28,13 @@ def count_by(timing: Timing, t: Expression = _T) -> Expression:
 def infusing(timing: Timing, over: Expression) -> Call:
     """The condition that an infusion is under way."""
     return _call(">", _call("-", count_by(timing), count_by(timing, _call("-", _T, over))), _HALF)
+
+
+def stepping(times: Sequence[float], values: Sequence[float]) -> Expression:
+    """Return an expression of t that has the first value, and after each of the times the next."""
+    steps = zip(times, pairwise(values), strict=True)
+    rises = [_call("*", Number(b - a), _call(">", _T, Number(time))) for time, (a, b) in steps if a != b]
+    return _call("+", Number(values[0]), _sum(rises)) if rises else Number(values[0])
 
 
 def never(number: int) -> Call:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from ocp.case import limits
 from ocp.case.case import Control
 from ocp.case.errors import InputError, Key
-from ocp.case.timing import ROUNDING, Calendar, DoseNumbers, OwnDosing
+from ocp.case.timing import ROUNDING, Calendar, DoseNumbers, Levels
 from ocp.case.tree import Expression
 
 _ON_LEVEL = 1e-9  # relative
@@ -29,7 +29,7 @@ def dose_numbers(
         raise InputError(f"an infusion's duration must be 0 or more, not {over:.12g}.", (*key, "over"))
     if calendar and longest is not None:
         _check_calendar(calendar, over, longest, key)
-    return DoseNumbers(calendar, over, _levels(dosing, value, bounds, key))
+    return DoseNumbers(calendar, over, level_numbers(Levels(dosing.levels, dosing.step), value, bounds, key))
 
 
 def _check_calendar(calendar: Calendar, over: float, longest: float, key: Key) -> None:
@@ -52,23 +52,24 @@ def _check_calendar(calendar: Calendar, over: float, longest: float, key: Key) -
         )
 
 
-def _levels(
-    dosing: OwnDosing, value: Callable[[Expression, Key], float], bounds: tuple[float, float], key: Key
+def level_numbers(
+    allowed: Levels, value: Callable[[Expression, Key], float], bounds: tuple[float, float], key: Key
 ) -> tuple[float, ...]:
+    """Return the allowed values of a dose or a chosen parameter, in rising order."""
     low, high = bounds
-    if dosing.step is None:
-        levels = [value(each, (*key, "levels", i)) for i, each in enumerate(dosing.levels)]
+    if allowed.step is None:
+        levels = [value(each, (*key, "levels", i)) for i, each in enumerate(allowed.listed)]
         for i, level in enumerate(levels):
             if not low - _ON_LEVEL * abs(level) <= level <= high + _ON_LEVEL * abs(level):
                 cause = f"the level {level:.12g} is outside the bounds [{low:.12g}, {high:.12g}]."
                 raise InputError(f"{cause} Remove it, or widen them.", (*key, "levels", i))
         return tuple(sorted(set(levels)))
     key = (*key, "step")
-    if (step := value(dosing.step, key)) <= 0:
+    if (step := value(allowed.step, key)) <= 0:
         raise InputError(f"a step must be above 0, not {step:.12g}.", key)
     if not (high - low) / step < limits.LEVELS:
         raise InputError(
-            f"this gives more than {limits.LEVELS:,} levels. Give the control a `min` and a `max`, or a larger step.",
+            f"this gives more than {limits.LEVELS:,} levels. Give a `min` and a `max`, or a larger step.",
             key,
         )
     multiples = range(math.ceil(low / step - _ON_LEVEL), math.floor(high / step + _ON_LEVEL) + 1)

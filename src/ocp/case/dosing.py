@@ -8,7 +8,7 @@ from ocp.case.case import Control, Dosing
 from ocp.case.errors import InputError, Key, quote, suggest
 from ocp.case.schema import Document
 from ocp.case.scope import DOSE, FIXED, Scope
-from ocp.case.timing import OwnDosing, Timing
+from ocp.case.timing import Levels, OwnDosing, Timing
 from ocp.case.tree import Expression
 
 _FOR_AMOUNTS = ("first", "count", "offsets", "over")
@@ -43,7 +43,15 @@ def read_timing(given: Document, key: Key, scope: Scope) -> Timing:
         raise InputError("nothing says when this happens. Add `at: 24`, or `every: 24` for a cycle.", key)
     every = scope.expression(given["every"], (*key, "every"), FIXED)
     first = scope.expression(given["first"], (*key, "first"), FIXED) if "first" in given else None
-    return Timing((), every, first, given.get("count"), listed("offsets"))
+    count = scope.expression(given["count"], (*key, "count"), FIXED) if "count" in given else None
+    return Timing((), every, first, count, listed("offsets"))
+
+
+def read_levels(given: Document, key: Key, scope: Scope) -> Levels:
+    if given.get("levels") == [] or ("levels" in given and "step" in given):
+        raise InputError("give a list of `levels`, or else a `step`.", (*key, "levels"))
+    listed = tuple(scope.expression(each, (*key, "levels", i), FIXED) for i, each in enumerate(given.get("levels", ())))
+    return Levels(listed, scope.expression(given["step"], (*key, "step"), FIXED) if "step" in given else None)
 
 
 def read_dosing(
@@ -110,10 +118,8 @@ def _own(control: Control, given: Document, shared: OwnDosing | None, scope: Sco
         return None
     if "rule" in given or "previous" in given:
         return _with_rule(found, given, key, scope)
-    if given.get("levels") == [] or ("levels" in given and "step" in given):
-        raise InputError("give a list of `levels`, or else a `step`.", (*key, "levels"))
-    levels = tuple(scope.expression(each, (*key, "levels", i), FIXED) for i, each in enumerate(given.get("levels", ())))
-    step = scope.expression(given["step"], (*key, "step"), FIXED) if "step" in given else None
+    allowed = read_levels(given, key, scope)
+    levels, step = allowed.listed, allowed.step
     if any(map(scope.is_chosen, (*levels, step, control.min, control.max) if step else levels)):
         raise InputError("the levels cannot depend on a chosen parameter. Sweep it instead.", key)
     group = given.get("group", 1)

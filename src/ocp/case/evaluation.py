@@ -8,7 +8,7 @@ from itertools import pairwise
 from ocp.case import limits
 from ocp.case.arithmetic import ARITHMETIC
 from ocp.case.case import Case, Control, State, Values
-from ocp.case.dose_numbers import dose_numbers
+from ocp.case.dose_numbers import dose_numbers, level_numbers
 from ocp.case.errors import InputError, Key, quote, suggest
 from ocp.case.printer import show
 from ocp.case.timing import ROUNDING, Calendar, DoseNumbers, Timing
@@ -27,7 +27,10 @@ def values(case: Case, changes: Mapping[str, float] | None = None) -> Values:
     )
     horizon = _horizon(case, known)
     _check_targets(case, known)
-    choices = tuple(_choice(case, name, known) for name in case.choose)
+    bounds = {name: _choice(case, name, known) for name in case.choose}
+    levels = {name: _choice_levels(case, name, known, bounds[name]) for name in case.choice_levels}
+    choices = tuple((levels[name][0], levels[name][-1]) if name in levels else bounds[name] for name in case.choose)
+    _check_counts(case, changed, levels)
     _check_delays(case, known, horizon[1])
     for name, (low, high) in zip(case.choose, choices, strict=True) if case.delays else ():
         for value in (low, high, *(low + (high - low) * k / 8 for k in range(1, 8))):
@@ -47,7 +50,29 @@ def values(case: Case, changes: Mapping[str, float] | None = None) -> Values:
         doses=tuple(
             _doses(case, c, known, ends, horizon[1]) for c, ends in zip(case.controls, control_bounds, strict=True)
         ),
+        choice_levels=tuple(levels.get(name, ()) for name in case.choose),
     )
+
+
+def check_chosen_cycles(case: Case) -> None:
+    """Refuse bounds of `choose` at which a cycle would come more often than the limit allows."""
+    ends = dict(zip(case.choose, values(case).choices, strict=True))
+    corners = [{name: end} for name in ends for end in ends[name]]
+    corners += [{name: both[side] for name, both in ends.items()} for side in (0, 1)]
+    for key, timing in case.timings:
+        if not timing.every or timing.count or not any(map(case.is_open, (timing.every, case.horizon[1]))):
+            continue
+        for corner in corners:
+            known: dict[str, float] = {}
+            for name, expression in case.parameters.items():
+                known[name] = corner[name] if name in corner else _value(expression, known)
+            span = _value(case.horizon[1], known) - _value(timing.first or Number(0.0), known)
+            if span * max(len(timing.offsets), 1) > (limits.EVENT_TIMES + 1) * (every := _value(timing.every, known)):
+                where = ", ".join(f"{name} = {value:.12g}" for name, value in corner.items())
+                cause = f"at {where}, a cycle of {every:.12g} comes more than {limits.EVENT_TIMES:,} times, the limit."
+                raise InputError(
+                    f"{cause} Narrow the bounds in `choose`, or give a `count`.", (*key, "every"), case.name
+                )
 
 
 def _doses(
@@ -96,11 +121,43 @@ def _choice(case: Case, name: str, known: Mapping[str, float]) -> tuple[float, f
     for value, end in zip((low, high), case.choose[name], strict=True):
         if case.is_open(end):
             raise InputError("its bounds depend on a chosen parameter. Give fixed bounds.", key)
-        if not math.isfinite(value):
+        if not (math.isfinite(value) or isinstance(end, Number)):
             raise _not_finite(end, known, key)
     if low > high:
         raise InputError(f"the bounds are reversed: min {low:.12g} is above max {high:.12g}.", key)
     return low, high
+
+
+def _choice_levels(case: Case, name: str, known: Mapping[str, float], bounds: tuple[float, float]) -> tuple[float, ...]:
+    allowed, key = case.choice_levels[name], ("choose", name)
+    if any(map(case.is_open, (*allowed.listed, allowed.step))):
+        raise InputError("its levels depend on a chosen parameter. Give fixed ones.", key)
+    return level_numbers(allowed, partial(_finite, known), bounds, key)
+
+
+def _check_counts(case: Case, changed: Mapping[str, float], levels: Mapping[str, tuple[float, ...]]) -> None:
+    """A chosen `count` must be whole at every level of what it depends on."""
+    for key, timing in case.timings if case.choose else ():
+        if timing.count is None:
+            continue
+        used = names(timing.count)
+        for name, expression in reversed(list(case.parameters.items())):
+            if name in used and name not in case.choose:
+                used |= names(expression)
+        for name in sorted(used & case.choose.keys()):
+            if name not in levels:
+                cause = f"a count is a whole number, and {quote(name)} may be any."
+                raise InputError(f"{cause} In `choose`, give it `step: 1` or a list of `levels`.", (*key, "count"))
+            for level in levels[name]:
+                _count(timing.count, _parameters(case, {**changed, name: level}), key)
+
+
+def _count(expression: Expression, known: Mapping[str, float], key: Key) -> int:
+    value = _finite(known, expression, (*key, "count"))
+    if not (math.isclose(value, round(value)) and 1 <= round(value) <= limits.EVENT_TIMES):
+        cause = f"expected a whole number from 1 to {limits.EVENT_TIMES:,}, and {show(expression)} gives {value:.12g}."
+        raise InputError(f"{cause} Change it, or the values that it uses.", (*key, "count"))
+    return round(value)
 
 
 def _check_delays(case: Case, known: Mapping[str, float], longest: float) -> None:
@@ -264,9 +321,8 @@ def _calendar(timing: Timing, known: Mapping[str, float], key: Key, waiting: boo
     if (offsets := listed(timing.offsets, "offsets") or (0.0,))[-1] >= every and not waiting:
         cause = f"the offset {offsets[-1]:.12g} is not within the cycle of {every:.12g}. The first day of a cycle is 0."
         raise InputError(cause, (*key, "offsets"))
-    return Calendar(
-        (), every, 0.0 if timing.first is None else time(timing.first, (*key, "first")), timing.count, offsets
-    )
+    first = 0.0 if timing.first is None else time(timing.first, (*key, "first"))
+    return Calendar((), every, first, _count(timing.count, known, key) if timing.count else None, offsets)
 
 
 def _times(case: Case, known: Mapping[str, float], shortest: float) -> tuple[float, ...]:

@@ -135,6 +135,11 @@ def stack(document: Document, layer: Layer) -> Document:
             below = _without(below, ("dosing", key))
         for replaced in () if isinstance(given, dict) else _EXCLUDED[key]:
             below = _without(below, ("dosing", replaced))
+    for name, given in above.get("choose", {}).items():
+        if given != "off" and ({"min", "max"} <= given.keys() or "levels" in given):
+            below = _without(below, ("choose", name))  # a whole range, or a list, says all that may be chosen
+        elif "step" in given and isinstance(below.get("choose", {}).get(name), dict):
+            below = _without(below, ("choose", name, "levels"))
     # A value can be given in two sections. The newer layer must win whichever it uses.
     model = above.get("model", {})
     for name in (*model.get("parameters", ()), *above.get("parameters", ())):

@@ -20,6 +20,7 @@ EVENTS = 1_000
 EVENT_TIMES = 10_000  # of all the events together, within the horizon
 LISTED_DOSES = 500  # in one `at` or `offsets`
 LEVELS = 100_000  # of one control
+TOTALLED_TOGETHER = 50  # amounts that share a `total` with another: each is one bit of a float
 CHOSEN = 200
 OUTCOMES = 200
 LAGS = 200  # different delayed states and controls, once delayed definitions are written out

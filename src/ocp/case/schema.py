@@ -54,6 +54,11 @@ def _choice(value: Any) -> Any:
     raise InputError(f"a chosen parameter needs finite bounds, as `[min, max]`, not {quote(value)}.")
 
 
+def _count(value: Any) -> int | str:
+    given = forms.quantity(value)
+    return given if isinstance(given, str) else forms.read_whole(value, 1, limits.EVENT_TIMES)
+
+
 def _horizon(value: Any) -> Any:
     if isinstance(value, Mapping | list | tuple):
         return _pair(value)
@@ -158,7 +163,6 @@ _EACH = core.list_schema(form(_constraint, shown=core.str_schema()))
 _CONSTRAINTS = form(_listed, _EACH, core.nullable_schema(either(_EACH, core.str_schema())))
 _BLOCKS = entry(form(_blocks, shown=core.int_schema(ge=1, le=limits.PERIODS)), "The number of periods.")
 _OFF = core.literal_schema(["off", False])
-_BOUNDS_OR_OFF = core.no_info_wrap_validator_function(lambda ends, read: ends if ends == "off" else read(ends), _BOUNDS)
 
 _STATE = section(
     initial=entry(QUANTITY, "The value at time 0."),
@@ -182,7 +186,8 @@ _TIMING = {
     "every": entry(QUANTITY, "The length of a cycle, in place of at."),
     "first": entry(QUANTITY, "When the first cycle starts.", default=0),
     "count": entry(
-        forms.whole(1, limits.EVENT_TIMES), "The number of cycles. Default: all that start before the horizon ends."
+        form(_count, shown=either(core.int_schema(ge=1, le=limits.EVENT_TIMES), core.str_schema())),
+        "The number of cycles. Default: all that start before the horizon ends.",
     ),
 }
 
@@ -191,13 +196,18 @@ def _list_of(limit: int, what: str, description: str) -> core.TypedDictField:
     return entry(form(_at_most(limit, what), _TIME_LIST, either(NUMBER_OR_TEXT, _TIME_LIST)), description)
 
 
+_LEVELS = {
+    "levels": _list_of(limits.LEVELS, "levels", "The only values allowed."),
+    "step": entry(QUANTITY, "Only whole multiples of this are allowed."),
+}
+_CHOICE = section(**_LIMITS, **_LEVELS)
+_CHOICE_OR_OFF = core.no_info_wrap_validator_function(lambda ends, read: ends if ends == "off" else read(ends), _CHOICE)
 _OWN_DOSING = section(
     **_TIMING | {"at": _list_of(limits.LISTED_DOSES, "times", "The times of the doses, in place of a cycle.")},
     offsets=_list_of(limits.LISTED_DOSES, "times", "The times of the doses within each cycle. Default: 0."),
     blocks=_BLOCKS,
     over=entry(QUANTITY, "The duration of an infusion. 0 is a bolus.", default=0),
-    levels=_list_of(limits.LEVELS, "levels", "The only values allowed."),
-    step=entry(QUANTITY, "Only whole multiples of this are allowed."),
+    **_LEVELS,
     group=entry(
         form(_group, shown=either(core.int_schema(ge=1), core.literal_schema(["all"]))),
         "So many doses in a row share one value.",
@@ -293,8 +303,8 @@ CASE = section(
     weights=entry(named(QUANTITY), "Named numbers for the objective."),
     parameters=entry(named(QUANTITY), "New named numbers, or new values for the model's."),
     choose=entry(
-        named(form(_choice, _BOUNDS_OR_OFF, either(_PAIR, _BOUNDS, _OFF))),
-        "[min, max] of parameters, old or new, that the optimiser picks.",
+        named(form(_choice, _CHOICE_OR_OFF, either(_PAIR, _CHOICE, _OFF))),
+        "Parameters, old or new, that the optimiser picks: within [min, max], or among levels.",
     ),
     bounds=entry(named(form(_pair, _BOUNDS, either(_PAIR, _BOUNDS))), "[min, max] of controls or states, by name."),
     initial=entry(named(QUANTITY), "Initial values that replace the model's."),

@@ -1,6 +1,6 @@
 """The names of a case: what each is, what it depends on, and where it may be used."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 
 from ocp.case import limits
@@ -38,7 +38,9 @@ def _parts(expression: Expression) -> tuple[tuple[str, ...], tuple[Call, ...], t
 
 
 class Scope:
-    def __init__(self, declared: Iterable[tuple[str, str, Key]], amounts: Iterable[str], ruled: Iterable[str]) -> None:
+    def __init__(
+        self, declared: Iterable[tuple[str, str, Key]], amounts: Iterable[str], ruled: Collection[str]
+    ) -> None:
         """`declared` holds each name with its kind and the key that brings it in. A `ruled` rate is like a state."""
         self.kinds = {"t": "time"}
         self.keys: dict[str, Key] = {}
@@ -59,6 +61,7 @@ class Scope:
         self.chosen: set[str] = set()
         self.length = 0
         self._delays: list[tuple[Call, Key]] = []
+        self._ruled, self._totalled_together = set(ruled), set[str]()
 
     def expression(self, source: Source, key: Key, allowed: frozenset[str]) -> Expression:
         """An expression that is part of the problem itself."""
@@ -161,10 +164,24 @@ class Scope:
             self.use(
                 call.arguments[0], key, {"initial": INSTANT, "total": DOSE}.get(call.function, ANYTHING) | {"start"}
             )
-            if call.function == "total" and len(self.amounts_in(call.arguments[0])) != 1:
-                cause = f"{quote(show(call))} must use exactly one amount, whose doses it sums over."
-                raise InputError(f"{cause} Write a `total` for each amount, and `integral` for a rate.", key)
+            if call.function == "total":
+                self._check_total(call, key)
         return used
+
+    def _check_total(self, call: Call, key: Key) -> None:
+        amounts = self.amounts_in(call.arguments[0])
+        if not amounts:
+            cause = f"{quote(show(call))} must use an amount, whose doses it sums over."
+            raise InputError(f"{cause} For a rate, write `integral`.", key)
+        if len(amounts) == 1:
+            return
+        for name in sorted(amounts & self._ruled):
+            cause = f"{quote(show(call))} sums over several amounts, and {quote(name)} has a rule."
+            raise InputError(f"{cause} Write a `total` for each, or put the condition in the rule.", key)
+        self._totalled_together |= amounts
+        if len(self._totalled_together) > limits.TOTALLED_TOGETHER:
+            cause = f"more than {limits.TOTALLED_TOGETHER} amounts share a `total` with another, which is the limit."
+            raise InputError(f"{cause} Write a `total` for each.", key)
 
     def _check_delay(self, call: Call, key: Key) -> None:
         name = show(call.arguments[0])

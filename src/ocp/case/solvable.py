@@ -1,8 +1,8 @@
 """What a case needs to be optimised, beyond what it needs to be played."""
 
 from ocp.case.case import Case
-from ocp.case.errors import InputError, quote
-from ocp.case.evaluation import values
+from ocp.case.errors import InputError
+from ocp.case.evaluation import check_chosen_cycles, values
 
 
 def require_solvable(case: Case) -> None:
@@ -11,12 +11,7 @@ def require_solvable(case: Case) -> None:
         if numbers and numbers.horizon[1] in calendar.times(numbers.horizon[1]):
             cause = "an event at the very end of the horizon cannot be optimised through. Put it in the terminal cost."
             raise InputError(cause, ("model", "events", index), case.name)
-    for control in (control for control in case.controls if case.ruled and not control.rule):
-        cause = f"{quote(control.name)} has no rule, and cannot be optimised beside one."
-        fix = (
-            "Give it a rule too, such as `rule: c` with `c` in `choose`, or play a schedule for it with `ocp simulate`."
-        )
-        raise InputError(f"{cause} {fix}", ("dosing",), case.name)
+    check_chosen_cycles(case)
     if not case.has_objective:
         raise InputError(
             "this is required to optimise. Add `objective:` with a `running` or a `terminal` cost, or play the case "

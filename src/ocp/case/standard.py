@@ -65,9 +65,7 @@ class _Rewriter:
                 length = Call("if", (Call(">", (over, Number(0.0))), over, Number(1.0)))
                 for x, added in control.adds:
                     rates[x] = Call("+", (rates[x], Call("/", (Call("*", (window, added)), length))))
-        timings = [event.timing for event in case.events] + [
-            c.dosing.timing for c in controls if c.dosing and c.dosing.timing
-        ]
+        timings = [timing for _, timing in case.timings]
         states = [
             replace(
                 state,
@@ -115,8 +113,8 @@ class _Rewriter:
         text, (kind, relation) = show(expression), _MEASURES[expression.function]
         measure = Constraint(kind, arguments[0], relation, Name(text), text, measure=True)
         if expression.function == "total":
-            amount = next(c.name for c in self._case.amounts if c.name in self._case.reach(expression))
-            measure = replace(measure, left=Number(0.0), per_dose=(amount, arguments[0]))
+            amounts = tuple(c.name for c in self._case.amounts if c.name in self._case.reach(expression))
+            measure = replace(measure, left=Number(0.0), per_dose=(amounts, arguments[0]))
         self._measures.setdefault(text, measure)
         return Name(text)
 

@@ -17,12 +17,13 @@ class Timing:
     at: tuple[Expression, ...] = ()
     every: Expression | None = None
     first: Expression | None = None  # None is 0
-    count: int | None = None  # None for all that start before the end
+    count: Expression | None = None  # None for all that start before the end
     offsets: tuple[Expression, ...] = ()  # the times within each cycle; none is 0 alone
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
-        return tuple(each for each in (*self.at, self.every, self.first, *self.offsets) if each is not None)
+        written = (*self.at, self.every, self.first, self.count, *self.offsets)
+        return tuple(each for each in written if each is not None)
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,14 @@ def _as_written(time: float) -> float:
     """3*0.7 is 2.1 to a rule that compares it with 2.1."""
     short = float(f"{time:.12g}")
     return short if abs(short - time) <= 2 * math.ulp(time) else time
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The only values that a dose or a chosen parameter may take: those `listed`, or the multiples of a `step`."""
+
+    listed: tuple[Expression, ...] = ()
+    step: Expression | None = None
 
 
 @dataclass(frozen=True)

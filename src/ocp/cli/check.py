@@ -1,5 +1,6 @@
 """`ocp check`."""
 
+from ocp.case.evaluation import check_chosen_cycles
 from ocp.cli import options
 from ocp.cli.console import say
 
@@ -14,5 +15,6 @@ def check(source: options.CaseArgument, assignments: options.Set = None) -> None
     """
     from ocp.output.statement import statement_text
 
-    say(statement_text(options.load_case(source, assignments)))
+    check_chosen_cycles(case := options.load_case(source, assignments))
+    say(statement_text(case))
     say("\nThe case is valid.", "green")

@@ -25,7 +25,9 @@ def cohort(
     ] = False,
     share: Annotated[
         str | None,
-        typer.Option(metavar="PCT", help="With --robust: for at least this share of the patients, as in 90%."),
+        typer.Option(
+            metavar="PCT|max", help="With --robust: for at least this share of the patients, or for the most."
+        ),
     ] = None,
     *,
     shared: study.StudyOptions,

@@ -9,7 +9,7 @@ from typing import TextIO
 
 import typer
 
-from ocp.output.text import printable
+from ocp.words.text import printable
 
 Progress = Callable[[str, int, int | None], None]  # stage, done, total
 

@@ -2,7 +2,7 @@
 
 from ocp import case
 from ocp.cli.console import say, tell
-from ocp.output.text import aligned
+from ocp.words.text import aligned
 
 
 def examples() -> None:

@@ -9,7 +9,7 @@ import typer
 
 from ocp.case import InputError
 from ocp.cli.console import say, tell
-from ocp.output.text import aligned, one_line
+from ocp.words.text import aligned, one_line
 
 
 def import_(

@@ -11,7 +11,7 @@ from ocp.case import Case, InputError
 from ocp.cli import options
 from ocp.cli.console import ExitCode, Progress, progress_display, say, tell
 from ocp.output.files import FigureFormat, json_text
-from ocp.output.text import aligned, one_line
+from ocp.words.text import aligned, one_line
 
 if TYPE_CHECKING:
     from ocp.output.tabular import Tabular

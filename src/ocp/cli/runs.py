@@ -9,7 +9,7 @@ from ocp.case import InputError
 from ocp.cli import options
 from ocp.cli.console import say, tell
 from ocp.output.files import json_text
-from ocp.output.text import aligned, number
+from ocp.words.text import aligned, number
 
 FIELDS = ("command", "name", "status", "objective", "final_time")
 

@@ -24,7 +24,8 @@ def solve(
         int | None, typer.Option(metavar="N", help="Cores for the search. By default, all. The answer is the same.")
     ] = None,
     warm_start: Annotated[
-        Path | None, typer.Option(metavar="RUN", help="Start from this run's schedule, not from the swarm.")
+        Path | None,
+        typer.Option(metavar="RUN", help="Start from this run's schedule. Discrete choices are still searched."),
     ] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless the answer is verified.")] = False,
     assignments: options.Set = None,

@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from ocp.case import SolverSettings
-from ocp.collocation.bounds import relaxation
+from ocp.collocation.bounds import relaxation, wrongly_relaxed
 from ocp.collocation.extremal import Extremal, read
 from ocp.collocation.lookups import Lookups
 from ocp.collocation.mesh import Mesh
-from ocp.collocation.nlp import Iterate, run
+from ocp.collocation.nlp import EXACT_STEPS, Iterate, run
 from ocp.collocation.planning import (
     follows_switches,
     holding_peaks,
@@ -81,6 +81,10 @@ class Attempt:
         """For a good start, which the usual barrier would push far from its bounds, and so out of its basin."""
         return self.using(ipopt=(*_GENTLE, *self.settings.ipopt))
 
+    def exactly(self) -> "Attempt":
+        """Return the attempt with stable linear algebra, where that of a large model would be hasty."""
+        return self.using(ipopt=(*EXACT_STEPS, *self.settings.ipopt))
+
     def scales(self, source: Start | Extremal) -> Scales:
         own, known = (
             Scales.along(self.problem.choosing(source.chosen), source.state, source.control, self.typical),
@@ -137,11 +141,15 @@ def _on_mesh(attempt: Attempt, mesh: Mesh, source: Start | Extremal, rounding: f
     else:
         extremal = _solve(attempt, transcription, problem, start)
 
-    # Tolerances mean what they say only if the sizes were about right.
+    # Tolerances mean what they say only if the sizes were about right. And an eased bound must not have been needed.
     for _ in range(_RESCALINGS):
-        if extremal is None or not _drifted(extremal.scales, scales := attempt.scales(extremal)):
+        if extremal is None:
             break
-        transcription = _transcribe(problem.choosing(extremal.chosen), mesh, scales, extremal)
+        own, scales = problem.choosing(extremal.chosen), attempt.scales(extremal)
+        trespasses = wrongly_relaxed(own, extremal.state, extremal.control, extremal.scaling.relaxation)
+        if not (trespasses or _drifted(extremal.scales, scales)):
+            break
+        transcription = _transcribe(own, mesh, scales, extremal)
         rescaled = _solve(attempt.within(_RESCALED_ITERATIONS), transcription, problem, extremal.iterate)
         if rescaled is None:
             break

@@ -36,6 +36,14 @@ def relaxation(problem: Problem, state: Piecewise, control: Schedule, sizes: Arr
     return relaxed
 
 
+def wrongly_relaxed(problem: Problem, state: Piecewise, control: Schedule, relaxed: Array) -> bool:
+    """Return whether a solution crosses a bound that its start's path kept by itself, but its own path does not."""
+    lower, upper = problem.state_bounds
+    x = state.coefficients[:, -1]
+    crossed = (relaxed != 0) & np.array([x.min(axis=0) < lower, x.max(axis=0) > upper])
+    return bool((crossed & ~self_kept(problem, state, control, crossed)).any())
+
+
 def _samples(problem: Problem, state: Piecewise, control: Schedule) -> tuple[Array, Array, Array]:
     times = state.breaks[:: -(-len(state.breaks) // _MOST_SAMPLES)]
     # Other states that ring around their own bounds must not count as pushing this one out.

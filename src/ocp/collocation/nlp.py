@@ -43,6 +43,8 @@ _WARM = {
 # For wide bands, nested dissection is the better order. With a small diagonal in the constraints' block every pivot
 # serves where it stands, so that the order is kept.
 _WIDE = {"mumps_pivot_order": 5, "perturb_always_cd": "yes", "mumps_pivtol": 1e-12}
+# Those steps are inexact, which a model that amplifies tiny residuals cannot bear. These options undo them.
+EXACT_STEPS = (("mumps_pivot_order", _IPOPT["mumps_pivot_order"]), ("perturb_always_cd", "no"), ("mumps_pivtol", 1e-6))
 _STRIDE = 0.03  # of the horizon
 _CONVERGED = {"Solve_Succeeded", "Solved_To_Acceptable_Level"}
 

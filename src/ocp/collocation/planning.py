@@ -6,7 +6,7 @@ import numpy as np
 
 from ocp.collocation.extremal import Extremal
 from ocp.collocation.mesh import Mesh, Peak
-from ocp.collocation.stops import COINCIDENT, inputs_and_switches
+from ocp.collocation.stops import COINCIDENT, switch_times
 from ocp.problem import Array, Problem
 from ocp.problem.paths import measured, numbers_along, times_on
 from ocp.problem.piecewise import Piecewise, Schedule
@@ -26,7 +26,7 @@ def follows_switches(problem: Problem, extremal: Extremal) -> bool:
     if not switches.timed.any():
         return True
     own = problem.choosing(extremal.chosen)
-    times = inputs_and_switches(own, end)[1]
+    times = switch_times(own, end)
     modes = switches.modes_at((breaks[:-1] + breaks[1:]) / 2, own.p)
     differ = (modes != extremal.mesh.modes)[:, switches.timed].any(axis=1) & (np.diff(breaks) > 4 * _ASTRAY * end)
     after = np.searchsorted(breaks, times)
@@ -41,10 +41,10 @@ def keeps_to_its_modes(problem: Problem, extremal: Extremal) -> bool:
         return True
     k, t, guides = times_on(state, _INNER)
     p = numbers_along(extremal.own(problem), state, control, t, guides, held[k])
-    modes = functions.switches.values(state.sample(_INNER), control.sample(_INNER), t[..., None], p)[0]
-    return bool(
-        state.widths @ (modes != held[k])[..., decided].any(axis=2).mean(axis=1) <= _STRAYING * extremal.final_time
-    )
+    modes, arguments, _ = functions.switches.values(state.sample(_INNER), control.sample(_INNER), t[..., None], p)
+    distances = np.abs(arguments) / np.append(extremal.scales.kink, 1)[functions.switch_kinks]
+    astray = (modes != held[k]) & ~functions.switches.halted(held[k], distances)
+    return bool(state.widths @ astray[..., decided].any(axis=2).mean(axis=1) <= _STRAYING * extremal.final_time)
 
 
 def stretched(extremal: Extremal) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from ocp.problem import Array, Problem
 from ocp.problem.scales import choice_sizes
 from ocp.simulation import inputs_of
+from ocp.simulation.inputs import Inputs
 
 COINCIDENT = 1e-7  # of the horizon
 SAME_INPUT = 1e-11  # an input may be far briefer than anything else
@@ -63,7 +64,21 @@ class Stops(dict[float, Stop]):
 
 def inputs_and_switches(problem: Problem, final_time: float) -> tuple[Array, Array]:
     """The breaks that the terms in t ask for: those at which no switch is thrown, and those at which one is."""
-    times, switches = inputs_of(problem).before(final_time), problem.functions.switches
+    return _by_switches(problem, inputs_of(problem).before(final_time), final_time)
+
+
+def switch_times(problem: Problem, final_time: float) -> Array:
+    """Return the times at which a switch is thrown, without a scan of the terms in t if they have a closed form."""
+    switches = problem.functions.switches
+    if not switches.straight:
+        return inputs_and_switches(problem, final_time)[1]
+    times = Inputs(switches.times(problem.p[None], final_time)[0]).before(final_time)
+    return _by_switches(problem, times, final_time)[1]
+
+
+def _by_switches(problem: Problem, times: Array, final_time: float) -> tuple[Array, Array]:
+    """Return the `times` at which no switch is thrown, and those at which one is."""
+    switches = problem.functions.switches
     if not switches.timed.any():
         return times, times[:0]
     times = times[np.diff(times, prepend=0) > SAME_INPUT * final_time]
@@ -75,7 +90,7 @@ def inputs_and_switches(problem: Problem, final_time: float) -> tuple[Array, Arr
 
 def on_switches(problem: Problem, breaks: Array) -> Array:
     """Those that all but lie on a switch, exactly on it: for an instant between, a dose would meet the wrong limits."""
-    times = inputs_and_switches(problem, breaks[-1])[1] if problem.functions.switches.timed.any() else ()
+    times = switch_times(problem, breaks[-1]) if problem.functions.switches.timed.any() else ()
     breaks = breaks.copy()
     for time in times:
         breaks[1:-1][np.abs(breaks[1:-1] - time) < COINCIDENT * breaks[-1] / 10] = time
@@ -98,7 +113,7 @@ def with_room(problem: Problem, final_time: float) -> Problem:
 
     def distinct(each: Problem) -> int:
         times = [np.array([0, final_time]), each.calendars.fractions(final_time), constraint_times(each, final_time)]
-        times.append(inputs_and_switches(each, final_time)[1])
+        times.append(switch_times(each, final_time))
         return int((np.diff(np.sort(np.concatenate(times))) > COINCIDENT * final_time).sum())
 
     trials = [choice + signs * nudge for signs in (0, 1, -1, alternate, -alternate)]

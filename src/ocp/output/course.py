@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from ocp.case import Case, Control, State
 from ocp.output.axes import Definition, axis_label, from_zero, hide_noise, pages, spread_decades
 from ocp.output.limits import is_limited, limit_legend, mark_limits
-from ocp.output.regimen import doses_of
 from ocp.output.style import COLOURS, Plot, panels, stacked, time_label
 from ocp.solution import Table
+from ocp.words.regimen import doses_of
 
 _MOST_STATES = 4  # under the doses
 _BAR = 0.012  # of the horizon

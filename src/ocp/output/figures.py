@@ -25,10 +25,10 @@ from ocp.output.style import (
     round_ticks,
     time_label,
 )
-from ocp.output.text import number
 from ocp.problem import Array
 from ocp.solution import Solution, SwarmRecord
 from ocp.verify import Arc
+from ocp.words.text import number
 
 # Arcs at the lower bound stay white.
 SHADES = {

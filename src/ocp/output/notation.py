@@ -10,7 +10,7 @@ from typing import ClassVar
 
 from ocp.case import Call, Expression, Name, Number
 from ocp.output.tabular import GREEK, latex_text
-from ocp.output.text import one_line
+from ocp.words.text import one_line
 
 _OR, _AND, _COMPARED, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
 _SIGNS = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "-": "−"}

@@ -13,9 +13,9 @@ from matplotlib.lines import Line2D
 from ocp.case import Control, State
 from ocp.output.axes import axis_label, from_zero, hide_noise, pages
 from ocp.output.course import Course
-from ocp.output.regimen import doses_of
 from ocp.output.style import Plot, curve_style, label, panels, time_label
 from ocp.problem import Array
+from ocp.words.regimen import doses_of
 
 MOST_CURVES = 6
 

@@ -8,10 +8,10 @@ import jinja2
 from ocp.output.files import write_file
 from ocp.output.statement import statement
 from ocp.output.style import render
-from ocp.output.text import number, printable
 from ocp.output.typeset import mathml_rows
 from ocp.output.view import View
 from ocp.version import __version__
+from ocp.words.text import number, printable
 
 
 def write_report(folder: Path, view: View, format: str) -> list[str]:

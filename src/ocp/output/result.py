@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 
 from ocp.case import Case, show
-from ocp.output.text import aligned, number, with_unit
-from ocp.solution import Solution
+from ocp.problem import Array
+from ocp.solution import Alternative, Solution
+from ocp.words.regimen import every_digit_matters, without_residue
+from ocp.words.text import aligned, exactly, number, with_unit
 
 # The terminal shows this much, and leaves the rest to the run folder.
 MOST_VALUES = 6
@@ -25,20 +27,29 @@ def key_figures(solution: Solution, most: int | None = None) -> list[tuple[str, 
             share = f" ({number(100 * extra / abs(other), 3)}%)" if other else ""
             rows.append((heading, f"{number(extra, 4)}{share} against {name}, {number(other)}"))
     own = [
-        ("Chosen", listed(solution.chosen, None)),
+        ("Chosen", ", ".join(f"{name} = {exactly(value)}" for name, value in solution.chosen.items())),
         (with_unit("Final time", case.time_unit), final_time_text(case, solution.final_time, solution.stopped)),
         ("Exposure", listed(solution.exposure, most)),
         ("Final state", listed(solution.final_state, most)),
         ("Outcomes", listed(solution.outcomes, None)),
     ]
     rows += [row for row in own if row[1]]
-    if (search := solution.search) and search.starts > 1:
+    if (search := solution.search) and search.exhaustive:
+        rows.append(("Search", f"All {search.starts:,} choices were tried"))
+    elif search and search.starts > 1:
         simple = "" if search.best_simple is None else f". The best simple schedule gives {number(search.best_simple)}"
         rows.append(("Search", f"Best of {search.starts} starts; {search.reached_best} reached it{simple}"))
     if len(solution.local_optima) > 1:
         found, second = len(solution.local_optima), solution.local_optima[1]
         rows.append(("Local optima", f"{found} found; the next best is {number(second.objective)}"))
+    for runner_up in solution.alternatives[:1]:
+        rows.append(("Runner-up", f"{number(runner_up.objective)}, with {alternative_text(runner_up)}"))
     return rows
+
+
+def alternative_text(alternative: Alternative) -> str:
+    chosen = [f"{name} = {exactly(value)}" for name, value in alternative.chosen.items()]
+    return "; ".join([*chosen, *alternative.schedule.values()])
 
 
 def final_time_text(case: Case, time: float | None, stopped: bool | None) -> str:
@@ -49,13 +60,16 @@ def final_time_text(case: Case, time: float | None, stopped: bool | None) -> str
 
 def dose_tables(solution: Solution) -> dict[str, list[list[str]]]:
     """Those of doses.csv and amounts.csv that it has, with their headers, rounded for reading."""
-    doses = [
-        # A dose at its bound of zero comes back from the solver as 1e-10 or so.
-        [name, *(number(0 if abs(value) < 1e-6 * abs(column).max() else value, 4) for value in column)]
-        for name, column in solution.doses.items()
-    ]
+    case = solution.case
+    exact = bool(case.choose) or any(every_digit_matters(case, control) for control in case.controls)
+
+    def shown(column: Array, digits: int) -> list[str]:
+        values = without_residue(column, exact)
+        return [exactly(value) if exact else number(value, digits) for value in values.tolist()]
+
+    doses = [[name, *shown(column, 4)] for name, column in solution.doses.items()]
     amounts = [
-        [name, *(value if name == "control" else number(value, 5) for value in column)]
+        [name, *(column if name == "control" else shown(column, 5))]
         for name, column in solution.amounts.items()
         if name != "duration" or column.any()
     ]

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ocp.output.files import columns_text
-from ocp.output.result import dose_tables, key_figures, result_text
-from ocp.output.schedule import schedule_in_words
+from ocp.output.result import alternative_text, dose_tables, key_figures, result_text
 from ocp.output.tabular import Tabular
-from ocp.output.text import number
 from ocp.output.view import File, Overview
 from ocp.solution import Solution
+from ocp.words.schedule import schedule_in_words
+from ocp.words.text import number
 
 if TYPE_CHECKING:
     from ocp.output.style import Plot
@@ -44,6 +44,7 @@ class SolveView:
                 "solution": solution,
                 "schedule": self._sentences,
                 "doses": dose_tables(solution),
+                "alternatives": [(number(each.objective), alternative_text(each)) for each in solution.alternatives],
                 "elasticities": [(name, number(value, 4)) for name, value in elasticities],
             },
         )
@@ -91,6 +92,7 @@ class SolveView:
             "replay": asdict(solution.replay) if solution.replay else None,
             "elasticities": solution.elasticities,
             "local_optima": [asdict(optimum) for optimum in solution.local_optima],
+            "alternatives": [asdict(each) for each in solution.alternatives],
             "timings": solution.timings,
             "seed": solution.case.qpso.seed,
         }

@@ -20,7 +20,7 @@ from ocp.case import (
     values,
 )
 from ocp.case.timing import DoseNumbers
-from ocp.output.text import aligned, number, one_line, with_unit
+from ocp.words.text import aligned, number, one_line, with_unit
 
 _MOST_LISTED = 12
 
@@ -52,7 +52,7 @@ def statement(case: Case) -> list[Section]:
         ),
         Section("Rates", [(f"d{state.name}/dt = {show(state.rate)}",) for state in case.states]),
         Section("Definitions", [(f"{name} = {show(value)}",) for name, value in case.definitions.items()]),
-        Section("Events", [_event(*pair, numbers) for pair in zip(case.events, numbers.events, strict=True)]),
+        Section("Events", [_event(case, *pair, numbers) for pair in zip(case.events, numbers.events, strict=True)]),
         Section(
             "Controls",
             [(_range(case, control, low, high), _label(control)) for control, low, high in controls],
@@ -71,7 +71,7 @@ def statement(case: Case) -> list[Section]:
         ),
         Section(
             "Chosen",
-            [(_between(name, *map(number, ends)),) for name, ends in zip(case.choose, numbers.choices, strict=True)],
+            [(_choice(*each),) for each in zip(case.choose, numbers.choices, numbers.choice_levels, strict=True)],
         ),
         Section("Constraints", [_constraint(constraint) for constraint in case.constraints]),
         Section("Outcomes", [(f"{name} = {show(value)}",) for name, value in case.outcomes.items()]),
@@ -85,7 +85,7 @@ def statement(case: Case) -> list[Section]:
                 if name not in case.choose
             ],
         ),
-        Section("Method", [] if case.is_decided else _method(case)[: 1 if case.ruled else None]),
+        Section("Method", [] if case.is_decided else _method(case)[: 2 if case.ruled else None]),
     ]
     return [section for section in sections if section.rows]
 
@@ -134,12 +134,24 @@ def _between(name: str, low: str, high: str) -> str:
     return f"{low} <= {name} <= {high}" if high else f"{name} >= {low}"
 
 
+def _choice(name: str, bounds: tuple[float, float], levels: Sequence[float]) -> str:
+    if levels:
+        return f"{name} is one of {_shortened([*map(number, levels)])}"
+    return _between(name, *map(number, bounds))
+
+
+def _shortened(texts: Sequence[str]) -> str:
+    return ", ".join(texts if len(texts) <= _MOST_LISTED else [*texts[:3], "...", texts[-1]])
+
+
 def _label(variable: State | Control) -> str:
     return with_unit(variable.label, variable.unit).strip()
 
 
-def _event(event: Event, calendar: Calendar, numbers: Values) -> tuple[str, ...]:
+def _event(case: Case, event: Event, calendar: Calendar, numbers: Values) -> tuple[str, ...]:
     sets = ", ".join(f"{name} becomes {show(value)}" for name, value in event.sets)
+    if event.timing.count and case.is_open(event.timing.count):
+        return sets, f"every {show(event.timing.every or Number(0))}, {show(event.timing.count)} times"
     count = len(calendar.times(numbers.horizon[1]))
     if calendar.every is None:
         when, asked = "at t = " + ", ".join(map(number, calendar.at)), len(calendar.at)
@@ -155,7 +167,7 @@ def _dosing(case: Case, control: Control, own: DoseNumbers, numbers: Values) -> 
 
     def listed(expressions: Sequence[Expression], found: Sequence[float]) -> str:
         texts = [show(each) for each in expressions] if any(map(case.is_open, expressions)) else [*map(number, found)]
-        return ", ".join(texts if len(texts) <= _MOST_LISTED else [*texts[:3], "...", texts[-1]])
+        return _shortened(texts)
 
     if (timing := dosing.timing) and calendar:
         if timing.every and calendar.every:
@@ -167,6 +179,8 @@ def _dosing(case: Case, control: Control, own: DoseNumbers, numbers: Values) -> 
         if control.adds and not any(map(case.is_open, (*dosing.clocks, case.horizon[1]))):
             count = len(calendar.times(numbers.horizon[1]))
             parts.append("up to " * (numbers.horizon[0] < numbers.horizon[1]) + f"{count:,} dose{'s' * (count != 1)}")
+        elif timing.count:
+            parts.append(f"{show(timing.count)} cycles")
     parts += [f"{dosing.blocks} equal periods"] * bool(dosing.blocks)
     parts += [f"each over {listed([dosing.over], [own.over])}"] if dosing.over else []
     parts += ["all alike" if dosing.group == limits.EVENT_TIMES else f"{dosing.group} in a row alike"] * (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ocp.output.files import write_file
-from ocp.output.text import aligned, number, one_line
+from ocp.words.text import aligned, number, one_line
 
 
 @dataclass(frozen=True)

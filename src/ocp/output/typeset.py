@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ocp.case import Call, Case, Constraint, Control, Expression, Name, Number, State, Timing, show
+from ocp.case.timing import Levels
 from ocp.output.notation import Latex, MathML, Notation
 from ocp.output.tabular import latex_text
-from ocp.output.text import one_line
+from ocp.words.text import one_line
 
 _LINE = 62  # characters of an expression as it is typed, that fit on a line of a page
 _MOST_LISTED = 8
@@ -128,7 +129,12 @@ def _conditions(case: Case, n: Notation) -> Iterator[Line]:
             n.relation(end, "=", longest) if shortest == longest else n.relation(shortest, "<=", end, "<=", longest)
         )
     for name, (low, high) in case.choose.items():
-        yield _plain(n.relation(n.of(low), "<=", n.name(name), "<=", n.of(high)), remark="to be chosen")
+        allowed = case.choice_levels.get(name, Levels())
+        if allowed.listed:
+            yield _plain(n.name(name), remark=f"to be chosen among {_few(allowed.listed)}")
+        else:
+            remark = f"to be chosen as a multiple of {show(allowed.step)}" if allowed.step else "to be chosen"
+            yield _plain(n.relation(n.of(low), "<=", n.name(name), "<=", n.of(high)), remark=remark)
 
 
 def _listed(n: Notation, parts: list[str]) -> Line:
@@ -169,7 +175,7 @@ def _when(timing: Timing) -> str:
         return "at t = " + _few(timing.at)
     parts = [f"every {show(timing.every)}", *([f"from t = {show(timing.first)}"] if timing.first else [])]
     parts += [f"at {_few(timing.offsets)} of each cycle"] if timing.offsets else []
-    return " ".join(parts) + f", for {timing.count} cycles" * bool(timing.count)
+    return " ".join(parts) + (f", for {show(timing.count)} cycles" if timing.count else "")
 
 
 def _dosing(case: Case, control: Control) -> str:

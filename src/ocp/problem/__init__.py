@@ -6,6 +6,17 @@ from ocp.problem.functions import Functions
 from ocp.problem.piecewise import Piecewise, Schedule
 from ocp.problem.problem import Problem, Progress
 from ocp.problem.scales import Scales
-from ocp.runtime.batch import Array
+from ocp.runtime.batch import Array, Table
 
-__all__ = ["Amounts", "Array", "Decision", "Functions", "Piecewise", "Problem", "Progress", "Scales", "Schedule"]
+__all__ = [
+    "Amounts",
+    "Array",
+    "Decision",
+    "Functions",
+    "Piecewise",
+    "Problem",
+    "Progress",
+    "Scales",
+    "Schedule",
+    "Table",
+]

@@ -32,7 +32,8 @@ class Calendars:
         def calendar(timing: Timing) -> Calendar:
             offsets = tuple(map(value, timing.offsets)) or (0.0,)
             every = max(value(timing.every), len(offsets) * longest / limits.EVENT_TIMES) if timing.every else None
-            return Calendar(tuple(map(value, timing.at)), every, value(timing.first), timing.count, offsets)
+            count = max(round(value(timing.count)), 1) if timing.count else None
+            return Calendar(tuple(map(value, timing.at)), every, value(timing.first), count, offsets)
 
         doses = [
             replace(own, calendar=calendar(dosing.timing), over=value(dosing.over)) if dosing and dosing.timing else own

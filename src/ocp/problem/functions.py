@@ -119,16 +119,42 @@ class Functions:
         """Each event, a bolus of each amount, and then the start of an infusion of each."""
         return len(self.structure.events) + len(self.amounts)
 
-    def jump(self, terms: Terms, happening: ca.SX) -> ca.SX:
-        """The states after the kinds of jump that are `happening`, in turn; and what they add to the integrals."""
+    def jump(self, terms: Terms, happening: ca.SX, also_due: ca.SX | None = None) -> ca.SX:
+        """Return the states after the kinds of jump that are `happening`, in turn, and what they add to the integrals.
+
+        A simulation takes one jump at a time, so it says which amounts are `also_due` at that time.
+        """
         x, added, first = ca.SX(self.x), ca.SX.zeros(1 + len(self.integral)), len(terms.jumps) - len(self.amounts)
+        count = len(self.amounts)
+        given = ca.logic_or(happening[first : first + count, 0], happening[first + count :, 0])
+        due = given if also_due is None else ca.logic_or(given, also_due)
         for kind, changes in enumerate(terms.jumps):
-            if kind >= first:
-                given = ca.logic_or(happening[kind], happening[kind + len(self.amounts)])
-                added += ca.if_else(given, ca.substitute(terms.per_dose[kind - first], self.x, x), 0)
+            if (k := kind - first) >= 0:
+                added += ca.if_else(given[k], ca.substitute(self._totals_gain(terms, k, due), self.x, x), 0)
             new = ca.substitute(ca.vertcat(*changes.values()), self.x, x)
             x[list(changes)] = ca.if_else(happening[kind], new, x[list(changes)])
         return ca.vertcat(x, added)
+
+    def _totals_gain(self, terms: Terms, k: int, due: ca.SX) -> ca.SX:
+        """Return what a dose of amount k adds to the cost and to each integral.
+
+        In a total over several amounts, those that are not `due` are 0, and the first that is due counts for all.
+        """
+        gain, amounts = ca.SX(terms.per_dose[k]), self.u[self.amounts.tolist(), 0]
+        for row, i in enumerate(self.integral, 1):
+            sharing = (self.structure.constraints[i].per_dose or ((),))[0]
+            if len(sharing) > 1:
+                earlier = [m for m, name in enumerate(self.structure.amounts[:k]) if name in sharing]
+                gain[row] = ca.if_else(
+                    ca.sum1(due[earlier, 0]) > 0, 0, ca.substitute(gain[row], amounts, amounts * due)
+                )
+        return gain
+
+    @cached_property
+    def totalled_together(self) -> Array:
+        """The positions, among the amounts, of those that share a total with another."""
+        totals = [each.per_dose[0] for each in self.structure.constraints if each.per_dose]
+        return np.flatnonzero([any(name in own and len(own) > 1 for own in totals) for name in self.structure.amounts])
 
     @cached_property
     def per_dose(self) -> Batch:

@@ -55,6 +55,7 @@ class Problem:
     times: Array  # of the timed constraints
     calendars: Calendars
     choices: Array  # the bounds of the chosen parameters
+    choice_levels: tuple[tuple[float, ...], ...]  # of each of those; none if any value is allowed
     measures: Array  # as a solver has them, or else 0
     logarithmic: Array | bool = False  # which states are logarithms: their errors are relative as they stand
     dose_bounds: Mapping[int, Array] = field(default_factory=dict)  # by control, narrower ones for each of its values
@@ -79,6 +80,7 @@ class Problem:
             np.array(numbers.times),
             Calendars(case, numbers.period, numbers.events, numbers.doses),
             np.array(numbers.choices).reshape(-1, 2).T,
+            numbers.choice_levels,
             np.zeros(len(functions.measures)),
         )
         return problem._widened() if case.choose else problem
@@ -154,12 +156,13 @@ class Problem:
     def amounts(self, decision: Decision) -> Amounts:
         return decision.amounts or self.choosing(decision.chosen).calendars.amounts(decision.rates)
 
-    def dosed(self, decision: Decision) -> Decision:
-        """With each control constant wherever the case's dosing has it so."""
+    def dosed(self, decision: Decision, values: Mapping[int, Array] | None = None) -> Decision:
+        """Return the decision with each control constant where its dosing has it so: at its `values`, if given."""
         if not self.case.is_dosed:
             return decision
         calendars = self.choosing(decision.chosen).calendars
-        return replace(decision, rates=calendars.held(decision.rates), periods=calendars.periods(decision.final_time))
+        rates = calendars.held(decision.rates, values)
+        return replace(decision, rates=rates, periods=calendars.periods(decision.final_time))
 
     def exposure(self, decision: Decision) -> dict[str, float]:
         """Each rate's integral, and each amount's sum."""

@@ -60,8 +60,7 @@ class Scales:
         # A constraint is measured against its right side. Where that is zero, against the terms on its left.
         sizes = np.concatenate([peak, reach, nudges[functions.unknown], nudges[functions.lags]])
         slopes = _largest(gradients).reshape(right.shape[-1], len(sizes))
-        terms = slopes @ sizes
-        terms[functions.integral] *= control.final_time
+        terms = _terms(problem, slopes, sizes, control.final_time)
         target = _largest(right)
         target[functions.final] = np.abs(_finite(right[-1, -1, functions.final]))
         # A right side that a solver moves may come to 0 but for its rounding.
@@ -113,6 +112,21 @@ def choice_sizes(problem: Problem) -> Array:
     (lower, upper), values = problem.choices, np.abs(problem.parameters[problem.functions.chosen])
     sizes = np.where(lower * upper > 0, np.minimum(values, upper - lower), np.maximum(values, 1e-2 * (upper - lower)))
     return np.where(sizes > 0, sizes, 1.0)
+
+
+def _terms(problem: Problem, slopes: Array, sizes: Array, final_time: float) -> Array:
+    """Return the size of each constraint's terms, from its slopes by the quantities that have these `sizes`.
+
+    A measure such as integral(x - 0.5) may cancel to nothing, so it counts as at least the terms inside it.
+    """
+    functions, sizes = problem.functions, sizes.copy()
+    spans = np.ones(len(slopes))
+    spans[functions.integral] = final_time
+    first = problem.state_count + functions.u.numel() + len(functions.chosen)
+    for place, row in enumerate(functions.measuring, first):  # one inside another comes before it
+        inside = np.arange(len(sizes)) != place
+        sizes[place] = max(sizes[place], spans[row] * slopes[row, inside] @ sizes[inside])
+    return spans * (slopes @ sizes)
 
 
 def _cost(control: Schedule, running: Array, terminal: Array) -> float:

@@ -11,6 +11,7 @@ from ocp.problem.terms import UNDECIDED, Switch, column
 from ocp.runtime.batch import Array, Batch
 
 MOST_TIMES = 20_000
+ON_THRESHOLD = 1e-6  # of the size of a switch's argument
 _MOST_INNER = 4  # switches inside one, whose modes are tried in every combination
 _JUST_AFTER = 1 + 16 * np.finfo(float).eps
 
@@ -28,6 +29,9 @@ class Switches:
         def mask(flags: list[bool]) -> Array:
             return np.array(flags, dtype=bool)
 
+        self.in_words = [switch.threshold for switch in switches]
+        self.reads = ca.DM(ca.jacobian_sparsity(self.arguments, x), 1).full() > 0  # (switch, state)
+        self.halts = np.array([switch.halt for switch in switches], dtype=float)
         self.whole = mask([switch.whole for switch in switches])
         used = mask([ca.depends_on(along, switch.mode) for switch in switches])
         self.timed = used & mask([switch.timed for switch in switches])
@@ -45,6 +49,13 @@ class Switches:
     def values(self) -> Batch:
         """(x, u, t, p) -> each switch as its argument has it, that argument, and its slope by t."""
         return Batch(self._inputs, [self._written, self.arguments, self._slopes])
+
+    def halted(self, held: Array, distances: Array) -> Array:
+        """Return where an argument rests on its threshold, `held` in the mode that keeps it there.
+
+        Rounding errors then decide which side it is on, and mean nothing.
+        """
+        return (held == self.halts) & (held != UNDECIDED) & (distances <= ON_THRESHOLD)
 
     def modes_at(self, t: Array, p: Array) -> Array:
         """Those of the timed switches, and UNDECIDED for the rest. `t` has no axis for its one component."""

@@ -1,13 +1,13 @@
 """A structure's expressions as CasADi symbols: exactly as written, and smooth enough for Newton's method."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from ocp.case import Call, Expression, Name, Number
+from ocp.case import Call, Expression, Name, Number, show
 from ocp.problem.operations import ON_SYMBOLS
 from ocp.problem.structure import Structure
 
@@ -69,6 +69,8 @@ class Switch:
     written: ca.SX  # its value by its argument
     mode: ca.SX
     timed: bool  # whether time alone throws it
+    threshold: str  # where it is thrown, in the model's words
+    halt: float = UNDECIDED  # the mode in which its argument stands still for good, as an empty depot does
 
 
 class Builder:
@@ -86,6 +88,7 @@ class Builder:
         self.widths: list[ca.SX] = []
         self.rounded: dict[Call, tuple[int, ca.SX]] = {}  # the switches that are: the kink of each, and its value
         self.exact = self._terms(ON_SYMBOLS, False)
+        self.switches = {node: replace(switch, halt=self._halt(switch)) for node, switch in self.switches.items()}
         rounding = {
             "max": self._rounded_max,
             "min": lambda a, b: -self._rounded_max(-a, -b),
@@ -129,7 +132,7 @@ class Builder:
             [{states.index(name): value(new) for name, new in changes} for changes in structure.events],
             column([value(outcome) for _, outcome in structure.outcomes]),
             [
-                column([ca.SX(0), *(value(each[1]) if each and each[0] == name else ca.SX(0) for each in totals)])
+                column([ca.SX(0), *(value(each[1]) if each and name in each[0] else ca.SX(0) for each in totals)])
                 for name in structure.amounts
             ],
             column([value(clock) for clock in structure.clocks]),
@@ -148,14 +151,25 @@ class Builder:
             return written
         if node not in self.switches:
             timed = bool(clocked) and not ca.depends_on(argument, self._steering[len(self._structure.chosen) :, 0])
-            self.switches[node] = Switch(whole, argument, written, ca.SX.sym("mode"), timed)
+            self.switches[node] = Switch(whole, argument, written, ca.SX.sym("mode"), timed, _threshold(node))
         switch = self.switches[node]
         if smooth and not switch.timed and node not in self.rounded:
             nearest = ca.floor(argument + 0.5) if whole else 0
             gap = argument - nearest
-            step = (1 + gap / ca.sqrt(gap**2 + self._kink(gap) ** 2)) / 2
+            step = _rounded_step(gap, self._kink(gap), switch.halt)
             self.rounded[node] = len(self.kinks) - 1, nearest - 1 + step if whole else step
         return ca.if_else(switch.mode < UNDECIDED, switch.mode, self.rounded.get(node, (0, switch.written))[1])
+
+    def _halt(self, switch: Switch) -> float:
+        """Return the mode in which the rates cannot move the argument of a switch; UNDECIDED unless just one."""
+        states = column([self._symbols[name] for name, _ in self._structure.states])
+        # The controls, the measures, the lags and t: all that may move it besides the states.
+        others = ca.vertcat(self._steering, self._symbols["t"])[len(self._structure.chosen) + states.numel() :, 0]
+        if switch.whole or ca.depends_on(switch.argument, others):
+            return UNDECIDED
+        drift = ca.jtimes(switch.argument, states, self.exact.rates)
+        halts = [mode for mode in (0, 1) if ca.substitute(drift, switch.mode, ca.SX(mode)).is_zero()]
+        return halts[0] if len(halts) == 1 else UNDECIDED
 
     def _kink(self, argument: ca.SX) -> ca.SX:
         """The width of a new one."""
@@ -179,6 +193,27 @@ class Builder:
     def _rounded_root(self, a: ca.SX, power: float) -> ca.SX:
         width = self._kink(a**power)
         return (a + width ** (1 / power)) ** power - width
+
+
+def _rounded_step(gap: ca.SX, width: ca.SX, halt: float) -> ca.SX:
+    """Return a smooth step from 0 to 1. On the threshold it is a half, unless the states `halt` there.
+
+    Then it has that mode exactly on the threshold. Otherwise a depot would go on releasing after it is empty.
+    """
+    sign = gap / ca.sqrt(gap**2 + width**2)
+    step = (1 + sign) / 2
+    if halt == UNDECIDED:
+        return step
+    return sign * step if halt == 0 else 1 + sign * (1 - step)
+
+
+def _threshold(switch: Call) -> str:
+    (argument,) = switch.arguments
+    if switch.function == "floor":
+        return f"{show(argument)} is a whole number"
+    assert isinstance(argument, Call)
+    sides = sorted(argument.arguments, key=lambda side: isinstance(side, Number))
+    return " = ".join(map(show, sides))
 
 
 def _within_domain(function: str, *arguments: Any) -> list[Any]:

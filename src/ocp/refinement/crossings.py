@@ -8,11 +8,12 @@ import numpy as np
 from ocp.collocation import Mesh
 from ocp.collocation.stops import COINCIDENT
 from ocp.problem import Array
+from ocp.problem.switches import ON_THRESHOLD
+from ocp.problem.terms import UNDECIDED
 from ocp.verify.evidence import Evidence
 from ocp.verify.switching import switch_values
 
 _CLEAR = 3e-3  # of its size: an argument that stays within this between two crossings is sliding along its threshold
-_ON_THRESHOLD = 1e-6
 _MOST = 200
 
 
@@ -32,7 +33,10 @@ def find_crossings(evidence: Evidence) -> list[Crossings]:
     t, (modes, distances) = evidence.samples.t.ravel(), switch_values(evidence)
     for i in np.flatnonzero(crossable).tolist():
         own, distance = modes[..., i].ravel(), distances[..., i].ravel()
-        off = np.flatnonzero(distance > _ON_THRESHOLD)
+        if (halt := evidence.problem.functions.switches.halts[i]) != UNDECIDED:
+            found.append(_halts(evidence, i, (own == halt) | (distance <= _reach(evidence, i))))
+            continue
+        off = np.flatnonzero(distance > ON_THRESHOLD)
         changes = np.flatnonzero(np.diff(own[off]))
         before, after = off[changes], off[changes + 1]
         clear = all(stretch.max() > _CLEAR for stretch in np.split(distance, after)[1:-1])
@@ -43,13 +47,31 @@ def find_crossings(evidence: Evidence) -> list[Crossings]:
     return found
 
 
+def _reach(evidence: Evidence, switch: int) -> float:
+    """Return the distance from its threshold within which a switch counts as thrown: its rounding, if it has one."""
+    if (evidence.extremal.mesh.modes[:, switch] != UNDECIDED).all():
+        return ON_THRESHOLD
+    kink = evidence.problem.functions.switch_kinks[switch]
+    return max(evidence.extremal.widths[kink] / evidence.scales.kink[kink], ON_THRESHOLD)
+
+
+def _halts(evidence: Evidence, switch: int, arrived: Array) -> Crossings:
+    """Return the crossings of a switch that halts: where it has `arrived` for good, and where a jump moves it off."""
+    t, halt = evidence.samples.t, evidence.problem.functions.switches.halts[switch]
+    stretches = np.split(arrived, evidence.extremal.mesh.jumps * t.shape[1])
+    halted = np.concatenate([np.logical_and.accumulate(stretch[::-1])[::-1] for stretch in stretches])
+    changes = np.flatnonzero(np.diff(halted)) + 1
+    modes = np.where(halted[np.append(0, changes)], halt, 1 - halt)
+    return Crossings(switch, t.ravel()[changes], modes)
+
+
 def decided(mesh: Mesh, found: Sequence[Crossings]) -> Mesh:
-    """A switch stays rounded unless each of its crossings has a movable break."""
+    """A switch stays rounded unless each of its crossings has a movable break, or is the work of a jump."""
     for each in found:
         places = np.abs(mesh.breaks - each.times[:, None]).argmin(axis=1)
         near = np.abs(mesh.breaks[places] - each.times) <= COINCIDENT * mesh.breaks[-1]
-        if (near & np.isin(places, mesh.movable)).all():
-            modes, new = mesh.modes.copy(), np.setdiff1d(places, mesh.crossings)
+        if (near & np.isin(places, np.append(mesh.movable, mesh.jumps))).all():
+            modes, new = mesh.modes.copy(), np.setdiff1d(places, np.append(mesh.crossings, mesh.jumps))
             modes[:, each.switch] = each.modes[np.searchsorted(places, np.arange(len(mesh)), "right")]
             guards = np.vstack([mesh.guards, np.column_stack([new, np.full(len(new), each.switch)])])
             mesh = replace(mesh, modes=modes, guards=guards, crossings=np.append(mesh.crossings, new))

@@ -111,6 +111,10 @@ def _next_extremal(attempt: Attempt, verdict: Verdict, rounding: float, rests: R
     limited, warm = attempt.within(_ITERATIONS), verdict.extremal
     # A few doses steer thousands of states, and a barrier that adapts would throw them far from where they are.
     limited = replace(limited, steady=True) if len(warm.mesh.jumps) else limited
+    mesh_is_fine = verdict.findings["error_estimate"].ratio <= 1
+    if mesh_is_fine and verdict.findings["replay_states"].ratio > 1:
+        # The model amplifies small errors, as a long chain does, and those that the solver leaves are among them.
+        limited = limited.exactly()
     if rough := misses_transient(verdict):
         limited = replace(limited, problem=held_positive(attempt.problem))
     thrown = find_crossings(verdict.evidence)

@@ -1,6 +1,6 @@
 """Calling CasADi functions on NumPy arrays, many points at once and without conversions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from math import prod
 from typing import Any
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ocp.runtime.interrupts import interruptible
 
 Array = NDArray[Any]
+Table = Mapping[str, Array]  # columns by name, in order
 
 _MOST_POINTS = 2048  # in one call: mapping a function takes far longer, for each point, than evaluating it
 

@@ -1,9 +1,7 @@
-"""Finding the basin: try simple schedules, polish many starts, keep the distinct optima, and explain it if none is."""
+"""The one search of a solve, over all that is discrete, and the one judge of what it finds. Start at `loop.py`."""
 
-from ocp.search.candidates import Candidate
-from ocp.search.diagnosis import Failure, hopeless_from_the_start
-from ocp.search.explore import Search
-from ocp.search.journal import Journal
-from ocp.search.routes import Found
+from ocp.search.judge import Judge, Ruling
+from ocp.search.loop import Search
+from ocp.search.record import Record
 
-__all__ = ["Candidate", "Failure", "Found", "Journal", "Search", "hopeless_from_the_start"]
+__all__ = ["Judge", "Record", "Ruling", "Search"]

@@ -29,12 +29,9 @@ class Shot:
 
 
 def can_shoot(problem: Problem) -> bool:
-    """Not with delays, jumps or switches on the states, which the derivatives of its steps know nothing of; nor if
-    the controls have different periods."""
-    functions, dosings = problem.functions, [control.dosing for control in problem.case.controls if control.dosing]
-    if len(functions.lags) or functions.switches.on_states.any() or functions.jump_kinds:
-        return False
-    return not any(dosing.timing or dosing.blocks for dosing in dosings)
+    """The derivatives of its steps know nothing of delays, of switches on the states, or of a stop."""
+    functions = problem.functions
+    return not (len(functions.lags) or functions.switches.on_states.any() or problem.case.stop)
 
 
 def shoot(problem: Problem, start: Decision, scales: Scales, trials: int, steps: int) -> Shot | None:
@@ -47,15 +44,14 @@ def shoot(problem: Problem, start: Decision, scales: Scales, trials: int, steps:
     from scipy.optimize import Bounds, minimize
 
     start = problem.fitted(start)
-    ends = problem.calendars.fractions(start.final_time) if problem.case.dosing else None
-    shares = (
-        np.linspace(0, 1, (_BLOCKS if problem.case.controls else 1) + 1)
-        if ends is None
-        else np.concatenate([[0], ends / start.final_time, [1]])
-    )
+    calendars, end = problem.choosing(start.chosen).calendars, start.final_time
+    starts = [calendars.starts(j, end) for j in range(len(problem.case.controls))]
+    blocks = [np.linspace(0, 1, _BLOCKS + 1) if own is None else own / end for own in starts]
+    shares = np.unique(np.concatenate([[0, 1], *blocks]))
+    shares = shares[np.diff(shares, append=2) > 1e-9]
     if problem.period is not None:  # whole periods cannot stretch
         problem = replace(problem, horizon=(start.final_time, start.final_time))
-    program = Program(problem.choosing(start.chosen), scales, shares, start.final_time)
+    program = Program(problem.choosing(start.chosen), scales, shares, end)
     if (first := program.attempt(program.variables(start))) is None:
         return None
 

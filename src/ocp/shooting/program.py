@@ -1,4 +1,7 @@
-"""A problem as a function of a few numbers: each control on each block, the chosen parameters, and last T."""
+"""A problem as a function of a few numbers: each control's values in turn, the chosen parameters, and last T.
+
+A dosed control has a value for each dose or period, and any other for each block.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -40,13 +43,13 @@ class Program:
         self._problem, self._scales, self._shares = problem, scales, shares
         self.tape, blocks = Tape(problem, scales, _TOLERANCE), len(shares) - 1
         rates = np.minimum(np.diff(problem.search_box(), axis=0)[0], 10 * scales.control)
-        self._sizes = np.concatenate(
-            [np.tile(np.where(rates > 0, rates, 1), blocks), choice_sizes(problem), [final_time]]
-        )
-        self.box = (
-            np.column_stack([np.tile(problem.control_bounds, blocks), problem.choices, problem.horizon]) / self._sizes
-        )
-        self._doses = blocks * len(rates)
+        self._counts = [len(own) for own in self._starts(problem, final_time)]
+        controls = np.repeat(np.arange(len(rates)), self._counts)
+        periods = np.concatenate([[], *map(np.arange, self._counts)]).astype(int)
+        bounds = problem.bounds_on(np.tile(periods[:, None], len(rates)))[:, np.arange(len(periods)), controls]
+        self._sizes = np.concatenate([np.where(rates > 0, rates, 1)[controls], choice_sizes(problem), [final_time]])
+        self._bounds = np.column_stack([bounds, problem.choices, problem.horizon])
+        self.box, self._doses = self._bounds / self._sizes, len(controls)
 
         functions, limits = problem.functions, np.arange(problem.limit_bounds.shape[1])
         self._single = np.setdiff1d(functions.single, functions.measuring)
@@ -56,26 +59,23 @@ class Program:
         self._limit_sizes = scales.of_limits(problem)[self._owners]
 
     def variables(self, decision: Decision) -> Array:
-        """Each block gets the dose that `decision` gives on it."""
-        ends = self._shares * decision.final_time
-        rates = decision.rates.split(ends)
-        doses = np.add.reduceat(rates.integrals(), np.searchsorted(rates.breaks, ends[:-1]))
-        values = [
-            (doses / np.diff(ends)[:, None]).ravel(),
-            self._problem.choice(decision.chosen),
-            ends[-1:],
-        ]
+        """Each block, period or dose gets the mean of what `decision` gives there."""
+        values = []
+        for j, starts in enumerate(self._starts(self._problem, decision.final_time)):
+            rates = decision.rates.split(starts)
+            doses = np.add.reduceat(rates.integrals()[:, j], np.searchsorted(rates.breaks, starts))
+            values.append(doses / np.maximum(np.diff(starts, append=decision.final_time), 1e-300))
+        values += [self._problem.choice(decision.chosen), np.array([decision.final_time])]
         return np.clip(np.concatenate(values) / self._sizes, *self.box)
 
     def decision(self, z: Array) -> Decision:
-        problem, values = self._problem, z * self._sizes
-        levels = values[: self._doses].reshape(len(self._shares) - 1, 1, len(problem.case.controls))
-        ends, choice = (
-            self._shares * np.clip(values[-1], *problem.horizon),
-            np.clip(values[self._doses : -1], *problem.choices),
-        )
-        rates = Schedule(ends, np.clip(levels, *problem.control_bounds))
-        return Decision(rates, ends if problem.case.dosing else None, problem.named(choice))
+        problem, values = self._problem, np.clip(z * self._sizes, *self._bounds)
+        own = np.split(values[: self._doses], np.cumsum(self._counts))[:-1]
+        ends, levels = self._shares * values[-1], np.zeros((len(self._shares) - 1, 1, len(own)))
+        dosed = {j: own[j] for j in range(len(own)) if problem.calendars.starts(j, ends[-1]) is not None}
+        for j in (j for j in range(len(own)) if j not in dosed):
+            levels[:, 0, j] = own[j]
+        return problem.dosed(Decision(Schedule(ends, levels), None, problem.named(values[self._doses : -1])), dosed)
 
     def attempt(self, z: Array) -> Trial | None:
         """None if something has no value."""
@@ -138,20 +138,20 @@ class Program:
         np.add.at(by_table[:, END], found.row, by_t[:, 0] * found.span[:, 1])
 
         decision = self.decision(trial.z)
-        blocks, by_level = self._blocks(found, decision), np.zeros(decision.rates.coefficients[:, 0].shape)
-        np.add.at(
-            by_level,
-            blocks,
-            by_table[:, COEFFICIENTS:]
-            .reshape(len(by_table), 2, input_count(functions))
-            .sum(axis=1)[:, : by_u.shape[1]],
-        )
-        np.add.at(by_level, blocks[found.row], by_u)
-        # The blocks' ends move with the final time. Inputs and timed constraints stay where they are.
-        times = found.segments[:, [START, END]]
-        moving = np.isin(times, decision.rates.breaks) * times / decision.final_time
+        by_input = by_table[:, COEFFICIENTS:].reshape(len(by_table), 2, input_count(functions)).sum(axis=1)
+        np.add.at(by_input[:, : by_u.shape[1]], found.row, by_u)
+        by_value = []
+        for j, starts in enumerate(self._starts(problem.choosing(decision.chosen), decision.final_time)):
+            owners = np.minimum(np.searchsorted(starts, found.segments[:, START], "right"), self._counts[j]) - 1
+            by_value.append(np.bincount(owners, by_input[:, j], self._counts[j]))
+        # The blocks' ends move with the final time. Inputs, calendars and timed constraints stay where they are.
+        times, end = found.segments[:, [START, END]], decision.final_time
+        stretching = np.concatenate([problem.calendars.fractions(end), self._shares * end])
+        by_time = (by_table[:, [START, END]] * np.isin(times, stretching) * times / end).sum()
         by_choice = [self._by_choice(trial, weights, k) / self._sizes[k] for k in range(self._doses, len(trial.z) - 1)]
-        return np.concatenate([by_level.ravel(), by_choice, [(by_table[:, [START, END]] * moving).sum()]]) * self._sizes
+        if problem.case.timings and problem.free_time:  # a block's end may have come to lie on a dose
+            by_time = self._by_choice(trial, weights, len(trial.z) - 1) / self._sizes[-1]
+        return np.concatenate([*by_value, by_choice, [by_time]]) * self._sizes
 
     def _by_choice(self, trial: Trial, weights: Array, k: int) -> float:
         nudge = _NUDGE * (np.arange(len(trial.z)) == k)
@@ -159,10 +159,14 @@ class Program:
         rise = high.cost - low.cost + weights @ (high.residuals - low.residuals)
         return float(rise / (high.z[k] - low.z[k])) if high.z[k] > low.z[k] else 0.0
 
-    @staticmethod
-    def _blocks(found: Trajectories, decision: Decision) -> Array:
-        """Of each segment."""
-        return decision.rates.locate(found.segments[:, START])[0]
+    def _blocks(self, found: Trajectories, decision: Decision) -> Array:
+        """Return the block of each segment."""
+        return np.searchsorted(self._shares[1:-1] * decision.final_time, found.segments[:, START], "right")
+
+    def _starts(self, problem: Problem, final_time: float) -> list[Array]:
+        """Return, for each control, the times from which it has each of its values."""
+        own = [problem.calendars.starts(j, final_time) for j in range(len(problem.case.controls))]
+        return [self._shares[:-1] * final_time if starts is None else starts for starts in own]
 
 
 def _step_of(measure: Constraint, values: Array) -> int:

@@ -11,10 +11,12 @@ import casadi as ca
 import numpy as np
 
 from ocp.problem import Array
+from ocp.problem.terms import UNDECIDED
 from ocp.runtime.batch import call
 from ocp.runtime.compiler import Kernel
+from ocp.simulation.dense import Dense, throws
 from ocp.simulation.equations import LEAST, Equations, numbers_of
-from ocp.simulation.history import History, remembering
+from ocp.simulation.history import History, longest_step, remembering
 from ocp.simulation.methods import Equation, Step, dormand_prince, rodas
 from ocp.simulation.segments import END, START
 from ocp.simulation.stopping import until_stop
@@ -28,6 +30,9 @@ _FEW = 8  # divides both
 _FEWEST_STEPS = 32  # over the horizon, so that a constraint is looked at even where the states are polynomials
 _STIFF = 0.7  # a step times the fastest rate: above this, stability sets the step sooner than accuracy
 _INSTANT = 1e-13  # of a segment
+_ACROSS_JUMP = 75  # where the slope jumps within a step, its error may be so many times the estimate
+_LOCATED = 1e-10  # of a segment: a switch that is thrown within so short a step is placed well enough
+_HALVING = 360.0  # the squared error at which the next attempt is half as long
 _STRETCH = 1.05  # a step grows by this much to reach the end of its segment
 _STRAGGLING = 4  # times the attempts that most subjects took
 _WORTH_SWITCHING = 500  # explicit steps still to go
@@ -60,7 +65,7 @@ def integrate(equations: Equations, tables: Sequence[Array], subjects: Subjects,
     numbers = numbers_of(subjects.p, precision.least)
     shared = np.tile([precision.tolerance, precision.share], (count, 1))
     history = History(equations, subjects.p, carried[:, _Y:]) if len(equations.lagged) else None
-    longest = np.minimum(final_times / _FEWEST_STEPS, history.shortest / (_STRETCH + 0.01) if history else np.inf)
+    longest = np.minimum(final_times / _FEWEST_STEPS, longest_step(equations.functions, subjects.p))
     settings = np.column_stack([ends, longest, shared, precision.floors])
 
     active, stiff = np.ones(count, dtype=bool), np.full(count, precision.stiff)
@@ -83,7 +88,7 @@ def integrate(equations: Equations, tables: Sequence[Array], subjects: Subjects,
             attempt, own = _attempt(equations, method).for_calls(len(who) * length), settings[who]
             if history:
                 size, windows = history.windows(who)
-                attempt, own = remembering(attempt, equations, _span, size), np.hstack([own, windows])
+                attempt, own = remembering(attempt, equations, span_of, size), np.hstack([own, windows])
             after, record = _burst(attempt, length, table, before, numbers[who], own)
             carried[who], accepted = after, record[..., _ACCEPTED] > 0
             made = max(made, (record[..., _ACCEPTED] >= 0).sum(axis=1).max()) if history else length
@@ -177,7 +182,7 @@ class Guarded:
 
 
 @lru_cache(maxsize=8)
-def _span(equations: Equations) -> ca.Function:
+def span_of(equations: Equations) -> ca.Function:
     """(carried, segment, settings) -> the fraction at which the next attempt starts, and the one that it covers."""
     carried, settings = ca.SX.sym("carried", _Y + equations.size), ca.SX.sym("settings", 4 + equations.size)
     s, longest, share = carried[_FRACTION], settings[1], settings[3]
@@ -188,11 +193,17 @@ def _span(equations: Equations) -> ca.Function:
 
 @lru_cache(maxsize=16)
 def _attempt(equations: Equations, method: Method) -> Kernel:
+    return Kernel(attempt_of(equations, method))
+
+
+@lru_cache(maxsize=16)
+def attempt_of(equations: Equations, method: Method) -> ca.Function:
+    """Return the function from (carried, segment, numbers, settings) to what is carried next, and the step's record."""
     carried, settings = ca.SX.sym("carried", _Y + equations.size), ca.SX.sym("settings", 4 + equations.size)
     (place, s, wanted), y = ca.vertsplit(carried[:_Y]), carried[_Y:]
     last, tolerance, floors = settings[0], settings[2], settings[4:]
 
-    instant, h = equations.width == 0, _span(equations)(carried, equations.segment, settings)[1]
+    instant, h = equations.width == 0, span_of(equations)(carried, equations.segment, settings)[1]
     closing = h == 1 - s
     plain = ca.DM(np.append(~equations.logarithms, np.ones(equations.size - len(equations.logarithms))))
     step = method(Guarded(equations, plain * (y >= 0) * tolerance * floors), y, s, h)
@@ -209,6 +220,15 @@ def _attempt(equations: Equations, method: Method) -> Kernel:
     end = ca.if_else(plain * (floors <= equations.least) * (y > 0) * (end < equations.least), equations.least, end)
     end = equations.joined(y, ca.if_else(instant, y, end))
 
+    to, (a, b, c) = ca.if_else(closing, 1, s + h), step.bends
+    inner = [y + (end - y) * k / 4 + bend for k, bend in enumerate((a / 4, (a + b / 2) / 3, (a + b + c) / 4), 1)]
+    polynomial = [*(ca.if_else(instant, end, coefficient) for coefficient in (y, *inner)), end]
+    switches = equations.functions.switches
+    if (switches.on_states & (switches.halts == UNDECIDED)).any():  # one that halts cannot be thrown and thrown back
+        thrown, thrown_and_back = throws(Dense(equations, polynomial, s, to))
+        squared = ca.if_else(h <= _LOCATED, squared, ca.if_else(thrown, _ACROSS_JUMP**2 * squared, squared))
+        squared = ca.if_else(thrown_and_back * (h > _LOCATED), ca.fmax(squared, _HALVING), squared)
+
     sound = ca.norm_1(end) + ca.if_else(instant, 0, ca.norm_1(step.slope) + squared) < np.inf
     accepted = (place < last) * (s < _STOPPED) * sound * ca.logic_or(instant, squared <= 1)
     growth = ca.if_else(sound, ca.fmin(ca.fmax(0.9 * squared**-0.1, 0.1), 5), 0.1)
@@ -218,15 +238,12 @@ def _attempt(equations: Equations, method: Method) -> Kernel:
     stiffness = ca.SX(0)
     if step.probe is not None:
         stiffness = ca.norm_2(step.probe[1] / allowed) / ca.norm_2(step.probe[0] / allowed)
-    to, (a, b, c) = ca.if_else(closing, 1, s + h), step.bends
-    inner = [y + (end - y) * k / 4 + bend for k, bend in enumerate((a / 4, (a + b / 2) / 3, (a + b + c) / 4), 1)]
-    polynomial = [ca.if_else(instant, end, coefficient) for coefficient in (y, *inner)]
     after = ca.vertcat(
         place + accepted * closing,
         ca.if_else(accepted, ca.if_else(equations.stops(end, to), _STOPPED, to * (1 - closing)), s),
         following,
         ca.if_else(accepted, end, y),
     )
-    record = ca.vertcat(accepted, place, s, to, stiffness, *polynomial, end)
+    record = ca.vertcat(accepted, place, s, to, stiffness, *polynomial)
     inputs = [carried, *equations.inputs, settings]
-    return Kernel(ca.Function("attempt", inputs, [ca.densify(after), ca.densify(record)], {"cse": True}))
+    return ca.Function("attempt", inputs, [ca.densify(after), ca.densify(record)], {"cse": True})

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.problem import Array, Functions
-from ocp.simulation.segments import COEFFICIENTS, END, EVENT, START, input_count
+from ocp.simulation.segments import COEFFICIENTS, DUE, END, EVENT, START, input_count
 
 LEAST = 1e-280  # the smallest population that is told from none; its products must not underflow
 PAST_NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1])  # of a step: where the explicit method has its stages
@@ -33,7 +33,8 @@ class Equations:
         self.least, self._lowest = ca.SX.sym("least"), ca.SX.sym("lowest")
         self.lagged = functions.lag_sources[functions.control_lags :]
         self.past = ca.SX.sym("past", 2 + len(PAST_NODES) * len(self.lagged) if len(self.lagged) else 0)
-        self.numbers = ca.vertcat(functions.p, self.least, self._lowest, self.past)
+        self.steady = ca.vertcat(functions.p, self.least, self._lowest)
+        self.numbers = ca.vertcat(self.steady, self.past)
         self.inputs = [self.segment, self.numbers]
 
         y, s = ca.SX.sym("y", self.size), ca.SX.sym("s")
@@ -52,6 +53,7 @@ class Equations:
         sizes = ca.vertcat(*(x[i] if logged else 1 for i, logged in enumerate(logarithms)))
         slope = self.width * flow / ca.vertcat(sizes, ca.SX.ones(self.size - len(logarithms)))
         self._slope = ca.Function("slope", [y, s, *self.inputs], [ca.densify(slope)])
+        self._instant = ca.Function("instant", [y, s, *self.inputs], [x, u[:count, 0], t, p])
         stop = ca.Function("stop", functions.inputs, [functions.exact.stop])(x, u[:count, 0], t, p)
         self._stops = ca.Function("stops", [y, s, *self.inputs], [stop[0] == 1 if stop.numel() else ca.SX(0)])
         self._derivatives: ca.Function | None = None
@@ -63,6 +65,10 @@ class Equations:
 
     def slope(self, y: ca.SX, s: ca.SX) -> ca.SX:
         return self._slope(y, ca.fmin(s, 1), *self.inputs)  # rounding must not carry a control past its bound
+
+    def instant(self, y: ca.SX, s: ca.SX) -> list[ca.SX]:
+        """Return the (x, u, t, p) that the problem's functions take, at the fraction s of the segment."""
+        return list(self._instant(y, s, *self.inputs))
 
     def stops(self, y: ca.SX, s: ca.SX) -> ca.SX:
         return self._stops(y, s, *self.inputs)
@@ -83,10 +89,13 @@ class Equations:
             return stepped
         number, p = self.segment[EVENT], self._numbers_at(0, *self.inputs)
         p[functions.modes.tolist(), 0] = functions.symbols(functions.modes)
-        happening = ca.SX.sym("happening", functions.jump_kinds)
-        jump = ca.Function("jump", [*functions.inputs, happening], [functions.jump(functions.exact, happening)])
-        u = self.segment[COEFFICIENTS : COEFFICIENTS + functions.u.numel(), 0]
-        after = jump(self._states(y), u, self.segment[START], p, number == ca.DM(range(1, functions.jump_kinds + 1)))
+        flags = [ca.SX.sym("happening", functions.jump_kinds), ca.SX.sym("due", len(functions.amounts))]
+        jump = ca.Function("jump", [*functions.inputs, *flags], [functions.jump(functions.exact, *flags)])
+        u, due = self.segment[COEFFICIENTS : COEFFICIENTS + functions.u.numel(), 0], ca.SX.zeros(len(functions.amounts))
+        for bit, k in enumerate(functions.totalled_together.tolist()):
+            due[k] = ca.fmod(ca.floor(self.segment[DUE] / 2**bit), 2)
+        happening = number == ca.DM(range(1, functions.jump_kinds + 1))
+        after = jump(self._states(y), u, self.segment[START], p, happening, due)
         result, changed = (
             stepped + ca.vertcat(ca.SX(count, 1), after[count:]),
             sorted(set().union(*functions.exact.jumps)),

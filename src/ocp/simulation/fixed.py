@@ -1,6 +1,6 @@
 """The fast mode: many decisions at once, by fixed steps and no error control. It only guides a search.
 
-It leaves jumps and delays to the accurate mode.
+Doses, events and delays go through the batched mode, whose steps stop at each jump.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,6 +14,7 @@ from ocp.problem import Array, Problem, Scales
 from ocp.runtime.batch import bind
 from ocp.runtime.compiler import Kernel
 from ocp.simulation.accurate import simulate
+from ocp.simulation.batch import BatchSimulation
 from ocp.simulation.equations import Equations, numbers_of, states_of
 from ocp.simulation.inputs import inputs_of
 from ocp.simulation.lines import Lines
@@ -55,6 +56,8 @@ class Rollout:
         self._stops = np.append(inputs_of(problem).breaks, problem.times)
         self._ladder = self._rungs() if _fixed_steps_serve(problem) else iter(())
         self._rung = next(self._ladder, None)
+        self._batch = BatchSimulation(problem, typical) if not _fixed_steps_serve(problem) else None
+        self._batched_work = 0.0  # for one decision
 
     @staticmethod
     def foresee(problem: Problem, calls: int, even: int | None = None) -> None:
@@ -65,11 +68,14 @@ class Rollout:
 
     @property
     def adaptive(self) -> bool:
-        return self._rung is None
+        """Whether it needs the accurate mode, which is too slow for many decisions."""
+        return self._rung is None and self._batch is None
 
     @property
     def work(self) -> float:
         """Roughly the instructions that one decision takes."""
+        if self._batch:
+            return self._batched_work
         if self._rung is None:
             return _ADAPTIVE_STEPS * _step(self._equations, rosenbrock).length
         return (self._pieces * self._rung.substeps + len(self._stops)) * self._rung.step.length
@@ -78,6 +84,10 @@ class Rollout:
         return self._played(lines, self._calls)
 
     def _played(self, lines: Lines, foreseen: int) -> Measures:
+        if self._batch:
+            before, measures = self._batch.work, self._batch(lines, _REFERENCE / 10)
+            self._batched_work = (self._batch.work - before) / len(lines)
+            return measures
         if self._rung is None:
             return simulate(
                 self.problem, lines.decisions(self.problem, False), self.typical, _ADAPTIVE, confirm=False
@@ -99,7 +109,9 @@ class Rollout:
 
     def sharpen(self, lines: Lines) -> bool:
         """Climb until at least half of `lines` fare as an accurate simulation says. True if it had to."""
-        if self.adaptive:
+        if self._batch and not self._batched_work:
+            self(lines)  # which shows its work
+        if self._rung is None:
             return False
         problem, typical, before = self.problem, self.typical, self._rung
         expected = simulate(

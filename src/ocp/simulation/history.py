@@ -10,14 +10,27 @@ from math import comb
 import casadi as ca
 import numpy as np
 
-from ocp.problem import Array
+from ocp.problem import Array, Functions
 from ocp.simulation.equations import PAST_NODES, Equations
 from ocp.simulation.segments import START
 
 _DEGREE = 4
 _FEWEST = 16  # steps in a window; a larger one has four times as many, and so forth
 _INSET = 1e-14  # of the time: a step's ends read the past on their own side of a jump
-_NEVER = 1e300
+NEVER = 1e300
+
+
+def longest_step(functions: Functions, p: Array) -> Array:
+    """Return, for each subject, a step that reads only the past even when it is stretched to the end of its segment."""
+    delays = (
+        functions.delays(p)[0][:, functions.lag_delays[functions.control_lags :]] if len(functions.lags) else p[:, :0]
+    )
+    return np.where(delays > 0, delays, np.inf).min(axis=1, initial=np.inf) / 1.06
+
+
+def before_start(equations: Equations, y: Array) -> Array:
+    """Return each subject's first row of the past, in which its lagged states have their initial values."""
+    return np.column_stack([np.tile([-NEVER, 0], (len(y), 1)), y[:, equations.lagged].repeat(_DEGREE + 1, 1)])
 
 
 class History:
@@ -28,10 +41,8 @@ class History:
         self._delays = functions.delays(p)[0][:, functions.lag_delays[functions.control_lags :]]
         self.shortest = np.where(self._delays > 0, self._delays, np.inf).min(axis=1)
         self._counts = np.ones(len(p), dtype=int)
-        self._rows = np.full((len(p), _FEWEST, 2 + (_DEGREE + 1) * len(self._lagged)), _NEVER)
-        self._rows[:, 0] = np.column_stack(
-            [np.tile([-_NEVER, 0], (len(p), 1)), y[:, self._lagged].repeat(_DEGREE + 1, 1)]
-        )
+        self._rows = np.full((len(p), _FEWEST, 2 + (_DEGREE + 1) * len(self._lagged)), NEVER)
+        self._rows[:, 0] = before_start(equations, y)
 
     def add(self, owners: Array, times: Array, polynomials: Array) -> None:
         """Steps in order, with their times (step, from and to) and their polynomials (step, coefficient, y)."""
@@ -40,7 +51,7 @@ class History:
         places = self._counts[owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
         self._counts += np.bincount(owners, minlength=len(self._counts))
         while self._counts.max() >= self._rows.shape[1]:
-            self._rows = np.concatenate([self._rows, np.full_like(self._rows, _NEVER)], axis=1)
+            self._rows = np.concatenate([self._rows, np.full_like(self._rows, NEVER)], axis=1)
         self._rows[owners, places] = np.hstack([times[kept], lagged.reshape(len(owners), self._rows.shape[2] - 2)])
 
     def windows(self, who: Array) -> tuple[int, Array]:
@@ -72,15 +83,15 @@ def remembering(attempt: ca.Function, equations: Equations, span: Callable[..., 
     settings, reach, delays, starts, rows = ca.vertsplit(everything, edges)
 
     step = span(equations)(carried, row, settings)
-    times, late = _times(equations)(step, row, delays, reach)
+    times, late = times_to_read(equations)(step, row, delays, reach)
     places = ca.low(starts, times, {"lookup_mode": "binary"})
     found = ca.vertcat(*(rows.nz[width * places[k] + ca.DM(range(width))] for k in range(nodes * lags)))
-    after, record = attempt(carried, row, ca.vertcat(numbers, _past(lags)(step, times, found)), settings)
+    after, record = attempt(carried, row, ca.vertcat(numbers, past_from(lags)(step, times, found)), settings)
     results = [ca.if_else(late, carried, after), ca.vertcat(ca.if_else(late, -1, record[0]), record[1:])]
     return ca.Function("remembering", [carried, row, numbers, everything], results)
 
 
-def _times(equations: Equations) -> ca.Function:
+def times_to_read(equations: Equations) -> ca.Function:
     """The times to read, lag by lag; and whether the step would end beyond the reach of the past."""
     step, delays, reach = ca.SX.sym("step", 2), ca.SX.sym("delays", len(equations.lagged)), ca.SX.sym("reach")
     start, length = equations.segment[START] + step[0] * equations.width, step[1] * equations.width
@@ -90,7 +101,8 @@ def _times(equations: Equations) -> ca.Function:
     return ca.Function("times", [step, equations.segment, delays, reach], [times, start + length > reach])
 
 
-def _past(lags: int) -> ca.Function:
+def past_from(lags: int) -> ca.Function:
+    """Return the function from a step, the times to read and the rows that hold them to the equations' `past`."""
     step, times = ca.SX.sym("step", 2), ca.SX.sym("times", len(PAST_NODES) * lags)
     rows, values = ca.SX.sym("rows", 2 + (_DEGREE + 1) * lags, times.numel()), []
     for k, time in enumerate(ca.vertsplit(times)):

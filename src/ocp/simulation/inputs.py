@@ -96,6 +96,7 @@ class _Scan:
         # No turning point can hide beside an end either.
         near = final_time * 0.25 ** np.arange(5, 27)
         self._t = np.unique(np.concatenate([np.linspace(0, final_time, 257), near, final_time - near]))
+        self._turns = 0  # that the samples were closing in on when last looked at
 
     @np.errstate(all="ignore")
     def inputs(self) -> Inputs:
@@ -140,10 +141,17 @@ class _Scan:
 
         # A turn is known well enough once the argument is level across it, or is the same on two samples.
         rises = np.diff(arguments, axis=1)
+        turning = rises[:, :-1] * np.sign(rises[:, 1:]) <= 0
         clear = np.abs(rises) > _noise(arguments)
-        turns = ((rises[:, :-1] * np.sign(rises[:, 1:]) <= 0) & (clear[:, :-1] | clear[:, 1:])).any(axis=0)
-        doubt[:-1] |= turns
-        doubt[1:] |= turns
+        turning &= clear[:, :-1] | clear[:, 1:]
+        turns = np.flatnonzero(turning.any(axis=0))
+        # Where its parts cancel it moves in stairs of their rounding errors, which seem to be ever more turns.
+        if len(turns) > self._turns:
+            change = np.maximum(np.abs(rises[:, turns]), np.abs(rises[:, turns + 1]))
+            rounding = terms.rounding(values[:, turns + 1])[terms.arguments]
+            turns = turns[(turning[:, turns] & (change > 2 * rounding)).any(axis=0)]
+        self._turns = len(turns)
+        doubt[turns] = doubt[turns + 1] = True
         # Gaps widen by degrees, so that the tail of a pulse is sampled too.
         doubt[:-1] |= widths[:-1] > 20 * widths[1:]
         doubt[1:] |= widths[1:] > 20 * widths[:-1]

@@ -1,6 +1,7 @@
 """Many decisions in a few arrays, as the fast mode takes them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +15,8 @@ class Lines:
     breaks: Array  # (decision, break)
     ends: Array  # (decision, piece, start and end, control)
     choices: Array  # (decision, chosen parameter)
+    # By the position of a dosed control, its values (decision, dose or period). They take the place of its lines.
+    doses: Mapping[int, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.breaks)
@@ -40,17 +43,31 @@ class Lines:
         return cls(np.outer(final_times, np.linspace(0, 1, values.shape[1])), ends, choices)
 
     def __getitem__(self, picked: Array | slice) -> "Lines":
-        return Lines(self.breaks[picked], self.ends[picked], self.choices[picked])
+        doses = {j: values[picked] for j, values in self.doses.items()}
+        return Lines(self.breaks[picked], self.ends[picked], self.choices[picked], doses)
+
+    def within(self, decisions: Array, pieces: Array, times: Array) -> Array:
+        """Return the rates, on a last axis, at `times` that lie in these pieces of these decisions."""
+        start, end = self.breaks[decisions, pieces], self.breaks[decisions, pieces + 1]
+        shares = np.clip((times - start) / np.maximum(end - start, 1e-300), 0, 1)[..., None]
+        first, last = self.ends[decisions, pieces, 0], self.ends[decisions, pieces, 1]
+        return first + shares * (last - first)
+
+    def at(self, times: Array) -> Array:
+        """Return the rates at `times` (decision, time). At a break they are those that follow it."""
+        pieces = (self.breaks[:, None, 1:-1] <= times[..., None]).sum(axis=2)
+        return self.within(np.arange(len(self))[:, None], pieces, times)
 
     def decisions(self, problem: Problem, dosed: bool = True) -> list[Decision]:
         """If they are `dosed`, with any dosing periods."""
         decisions = []
-        for breaks, ends, choice in zip(self.breaks, self.ends, self.choices, strict=True):
+        for i, (breaks, ends, choice) in enumerate(zip(self.breaks, self.ends, self.choices, strict=True)):
             kept = np.diff(breaks) > 0
             decision = Decision(
                 Schedule(np.append(breaks[:-1][kept], breaks[-1]), ends[kept]), None, problem.named(choice)
             )
-            decisions.append(problem.dosed(decision) if dosed else decision)
+            doses = {j: values[i] for j, values in self.doses.items()}
+            decisions.append(problem.dosed(decision, doses) if dosed or doses else decision)
         return decisions
 
     def divided(self, parts: int) -> "Lines":

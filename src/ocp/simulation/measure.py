@@ -65,6 +65,7 @@ class Measures:
     time: Array
     taken: Array  # (subject, measure)
     outcomes: Array  # (subject, outcome)
+    final_time: Array
 
     @property
     def sound(self) -> Array:
@@ -92,13 +93,27 @@ class Measures:
         return self.over / self.sizes(scales)
 
 
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Both sides of each limit, and the time at which they were read. The arrays run (subject, limit)."""
+
+    value: Array
+    target: Array
+    time: Array
+
+    @classmethod
+    def blank(cls, problem: Problem, final: Instants) -> "Readings":
+        value, target, time = np.zeros((3, len(final.t), problem.limit_bounds.shape[1]))
+        return cls(value, target, time + final.t)
+
+
 def measure(
     problem: Problem, subjects: Subjects, final: Instants, integrals: Array, timed: Instants, along: Instants
 ) -> Measures:
     """`timed` (subject, constraint) is at the timed constraints. Limits that always hold are looked at `along`."""
-    functions, p, everyone = problem.functions, subjects.p, np.arange(len(subjects))[:, None]
-    value, target, time = np.zeros((3, len(p), len(problem.case.constraints)))
-    time[:] = final.t
+    functions, everyone = problem.functions, np.arange(len(subjects))[:, None]
+    readings = Readings.blank(problem, final)
+    value, target, time = readings.value, readings.target, readings.time
 
     def take(instants: Instants, columns: Array, rows: Array | None) -> None:
         _, left, right = functions.conditions(*instants.arguments(functions, subjects.p[:, None]))
@@ -111,7 +126,17 @@ def measure(
         take(timed.as_written(functions), functions.timed, np.arange(len(functions.timed)))
     if len(functions.path):
         take(along, functions.path, None)
-    value[:, functions.integral], p = integrals[:, 1:], p.copy()
+    (ends, states), bounds = problem.bounded, np.s_[:, len(problem.case.constraints) :]
+    rows = np.hstack([along.x[..., states[ends == 0]].argmin(axis=1), along.x[..., states[ends == 1]].argmax(axis=1)])
+    value[bounds], time[bounds] = along.x[everyone, rows, states], along.t[everyone, rows, 0]
+    target[bounds] = subjects.state_bounds[:, ends, states]
+    return finish(problem, subjects, final, integrals, readings)
+
+
+def finish(problem: Problem, subjects: Subjects, final: Instants, integrals: Array, readings: Readings) -> Measures:
+    """Add what is read at the end to the `readings`, which hold the timed limits and those that always hold."""
+    functions, p, value, target = problem.functions, subjects.p.copy(), readings.value, readings.target
+    value[:, functions.integral] = integrals[:, 1:]
     known = np.isin(functions.measuring, functions.starting)
     p[:, functions.measures] = np.where(known, p[:, functions.measures], value[:, functions.measuring])
 
@@ -122,16 +147,10 @@ def measure(
         target[:, columns] = right[:, columns]
     value[:, functions.measuring] = target[:, functions.measuring] = 0
 
-    ends, states = problem.bounded
-    rows = np.hstack([along.x[..., states[ends == 0]].argmin(axis=1), along.x[..., states[ends == 1]].argmax(axis=1)])
-    value = np.hstack([value, along.x[everyone, rows, states]])
-    target = np.hstack([target, subjects.state_bounds[:, ends, states]])
-    time = np.hstack([time, along.t[everyone, rows, 0]])
-
     cost = integrals[:, 0] + terminal[:, 0]
     lost = ~np.isfinite(cost + final.x.sum(axis=1)) | np.isnan(value - target).any(axis=1)
     final_state, taken = final.x.copy(), p[:, functions.measures]
     outcomes = functions.outcomes(*at_end)[0] if problem.case.outcomes else np.empty((len(p), 0))
     for numbers in (cost, final_state, value, target, outcomes):
         numbers[lost] = np.nan
-    return Measures(problem, cost, final_state, value, target, time, taken, outcomes)
+    return Measures(problem, cost, final_state, value, target, readings.time, taken, outcomes, final.t[:, 0])

@@ -1,8 +1,9 @@
 """A decision as a table of segments, on each of which the model is smooth. No step crosses from one to the next.
 
-A row holds the segment's start, its end, the number of its event, and the Bernstein coefficients of its inputs:
-the rates, the lagged rates, and the timed switches' modes. An event or a dose is a segment of no length, whose
-number is that of its kind of jump; the number is 0 for the others.
+A row holds the segment's start, its end, the number of its event, the amounts that are due, and the Bernstein
+coefficients of its inputs: the rates, the lagged rates, and the timed switches' modes. An event or a dose is a segment
+of no length, whose number is that of its kind of jump; the number is 0 for the others. What is due has a bit for each
+amount of `Functions.totalled_together`.
 """
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from ocp.problem import Array, Decision, Functions, Problem
 from ocp.problem.piecewise import bernstein, elevation
 
-START, END, EVENT, COEFFICIENTS = range(4)
+START, END, EVENT, DUE, COEFFICIENTS = range(5)
+SAME_TIME = 1e-12  # relative: times this near differ only by rounding
 _DEGREES = (1, 4)  # each needs a step function of its own, so the others are raised to these
 _ECHOES = 4  # each passage through a delay makes a jump one derivative smoother. After so many, no step minds it
 _MOST_ECHOES = 4_000
@@ -44,7 +46,7 @@ def segments(problem: Problem, decision: Decision, p: Array, breaks: Array, degr
         breaks = np.append(breaks, given.time + given.duration)
     # A constraint at the time of a jump sees the states before it, whichever of the two rounding has put first.
     for time in problem.choosing(decision.chosen).times if functions.jump_kinds else ():
-        times = np.where(np.abs(times - time) <= 1e-12 * time, time, times)
+        times = np.where(np.abs(times - time) <= SAME_TIME * time, time, times)
 
     breaks = np.append(breaks, times)
     delays = functions.delays(p)[0][functions.lag_delays] if len(functions.lags) else np.empty(0)
@@ -70,10 +72,19 @@ def segments(problem: Problem, decision: Decision, p: Array, breaks: Array, degr
             modes[:, switch] = shares * (calendars.doses[j].over or 1)
             inputs[0][shares > 0, :, j] = doses[shares > 0, None]
         inputs.append(np.repeat(modes[:, None, functions.switches.timed], degree + 1, axis=1))
+    due = np.zeros(len(ends))
     if given:
-        inputs[0][np.arange(len(times) - len(given.time), len(times)), :, given.control] = given.amount[:, None]
+        rows = np.arange(len(times) - len(given.time), len(times))
+        for bit, j in enumerate(functions.amounts[functions.totalled_together].tolist()):
+            own = given.of_control(j)
+            first, last = (np.searchsorted(own.time, given.time * (1 + side * SAME_TIME), "right") for side in (-1, 1))
+            first[given.time == 0] = 0
+            sums = np.append(0, own.amount.cumsum())
+            due[rows] += 2**bit * (last > first)
+            inputs[0][rows, :, j] = (sums[last] - sums[first])[:, None]
+        inputs[0][rows, :, given.control] = given.amount[:, None]
     table = np.column_stack(
-        [starts, ends, np.append(numbers, 0 * rates.widths), np.dstack(inputs).reshape(len(ends), -1)]
+        [starts, ends, np.append(numbers, 0 * rates.widths), due, np.dstack(inputs).reshape(len(ends), -1)]
     )
     return table[np.argsort(table[:, START], kind="stable")]
 

@@ -31,3 +31,6 @@ class Subjects:
 
     def __len__(self) -> int:
         return len(self.p)
+
+    def __getitem__(self, picked: Array | slice) -> "Subjects":
+        return Subjects(self.p[picked], self.initial[picked], self.state_bounds[picked], self.times[picked])

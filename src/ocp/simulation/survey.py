@@ -115,7 +115,7 @@ def survey(problem: Problem) -> Survey:
         decisions = [problem.fitted(each.choosing(choice)) for each, choice in zip(decisions, choices, strict=True)]
     starts = _starts(problem, decisions, _first_guess(problem))
     with np.errstate(all="ignore"):
-        sizes = [Scales.along(problem.choosing(s.chosen), _before_runaway(s.state), s.control, None) for s in starts]
+        sizes = [_sizes_before_runaway(problem.choosing(start.chosen), start) for start in starts]
     return Survey(Scales.typical(sizes), starts)
 
 
@@ -149,10 +149,20 @@ def _starts(problem: Problem, decisions: list[Decision], scales: Scales) -> list
     return starts
 
 
-def _before_runaway(state: Piecewise) -> Piecewise:
-    x = state.coefficients.reshape(-1, state.coefficients.shape[-1])
-    held = _held(x, ~((np.abs(x) > _RUNAWAY * np.abs(x[0])) & (x[0] != 0)).any(axis=1))
-    return Piecewise(state.breaks, held.reshape(state.coefficients.shape))
+def _sizes_before_runaway(problem: Problem, start: Start) -> Scales:
+    """Return the sizes on a trial's path, up to where a state runs away.
+
+    What its inflow alone would add is no runaway: a state may start at 1e-4 only because a term is undefined at 0.
+    """
+    state = start.state
+    x = state.coefficients.reshape(-1, problem.state_count)
+    limits = np.where(x[0] != 0, _RUNAWAY * np.abs(x[0]), np.inf)
+    for i in np.flatnonzero((np.abs(x) > limits).any(axis=0)).tolist():
+        inflows = problem.rates_with(i, 0.0, x[:1], start.control.coefficients[:1, 0], np.zeros((1, 1)))
+        limits[i] += np.abs(np.nan_to_num(inflows, posinf=0, neginf=0)).max() * start.control.final_time
+    run_away: Array = np.abs(x) > limits
+    held = _held(x, run_away.sum(axis=1) == 0).reshape(state.coefficients.shape)
+    return Scales.along(problem, Piecewise(state.breaks, held), start.control, None)
 
 
 def _held(x: Array, sound: Array) -> Array:

@@ -25,7 +25,7 @@ _SWEEP = 16  # steps in one call, or a multiple of eight times as many
 
 
 class Tape:
-    """For decisions whose rates are straight lines, in a problem without delays."""
+    """It takes decisions whose rates are straight lines, in a problem without delays. A jump is a step too."""
 
     def __init__(self, problem: Problem, scales: Scales, tolerance: float) -> None:
         self._problem, self._tolerance, self._subjects = problem, tolerance, Subjects.alike(problem)
@@ -66,7 +66,8 @@ class Tape:
     def pull_back(self, trajectories: Trajectories, seeds: Array) -> Array:
         """The derivative, by each entry of the segments' table, of the sum of `seeds` . y over the steps' ends."""
         table, span = trajectories.segments, trajectories.span
-        rows = np.hstack([trajectories.polynomials[:, 0], table[trajectories.row], span[:, :1], np.diff(span), seeds])
+        before = np.vstack([trajectories.polynomials[:1, 0], trajectories.polynomials[:-1, -1]])
+        rows = np.hstack([before, table[trajectories.row], span[:, :1], np.diff(span), seeds])
         shared = np.append(numbers_of(trajectories.p[0]), self._tolerance * self._floors())
         costate, by_table = np.zeros(self._equations.size), np.zeros_like(table)
         kernel = _backward(self._equations, rodas if trajectories.stiff[0] else dormand_prince)
@@ -104,7 +105,9 @@ def _backward(equations: Equations, method: Method) -> Kernel:
     """(costate after a step, its row, shared numbers) -> the costate before it, and the derivative by its segment."""
     costate, y, seed, noise = (ca.SX.sym(name, equations.size) for name in ("costate", "y", "seed", "noise"))
     s, h = ca.SX.sym("s"), ca.SX.sym("h")
-    end = method(Guarded(equations, noise * (y >= 0)), y, s, h).end
+    stepped = method(Guarded(equations, noise * (y >= 0)), y, s, h).end
+    # A row that pads a sweep has no length in s, and must not jump again.
+    end = ca.if_else(h > 0, equations.joined(y, ca.if_else(equations.width == 0, y, stepped)), y)
     pulled = ca.densify(ca.jtimes(end, ca.vertcat(y, equations.segment), costate + seed, True))
     # An infinite slope, as that of sqrt(x) at 0, would spoil every other entry.
     pulled = ca.if_else(ca.fabs(pulled) < np.inf, pulled, 0)

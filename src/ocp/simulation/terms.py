@@ -99,6 +99,24 @@ class TimeTerms:
                 amend(i, found[i])
         return found
 
+    def rounding(self, values: Array) -> Array:
+        """Return a bound on the rounding errors in `values` (row, time), passed on from each operation to the next.
+
+        A difference such as cos(t) - 1 keeps the error of its parts, however small it is itself.
+        """
+        errors = np.zeros_like(values)
+        row = {k: i for i, k in enumerate(self._order)}
+        for i, k in enumerate(self._order):
+            node = self._nodes[k]
+            if not node.timed or node.operation not in ON_ARRAYS:
+                continue
+            errors[i] = np.spacing(np.abs(values[i]))
+            for moved in {row[a] for a in node.arguments if self._nodes[a].timed}:
+                parts = [values[moved] + errors[moved] if row[a] == moved else values[row[a]] for a in node.arguments]
+                change = np.abs(ON_ARRAYS[node.operation](*parts) - values[i])
+                errors[i] += np.where(change < np.inf, change, 0)
+        return errors
+
     def jumped(self, changed: Array) -> Array:
         """Which rows rest on a jump that happened, given which have `changed` (row, gap between two times)."""
         found = np.zeros_like(changed)

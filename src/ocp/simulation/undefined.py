@@ -1,4 +1,4 @@
-"""Naming the term of a model that has no value."""
+"""Naming what stopped a simulation: a term that has no value, or a threshold along which the states slide."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,15 +11,18 @@ from ocp.problem.operations import ON_ARRAYS
 from ocp.simulation.accurate import Simulated
 from ocp.simulation.trajectory import Instants
 
+SMOOTH_THE_SWITCH = "Give the switch a steep but smooth form, such as a Hill function or tanh."
+
 Equations = Sequence[tuple[str, Expression]]  # each with the words for where it stands
 
 _AHEAD = (0, 1e-12, 1e-9, 1e-6)  # of the horizon
+_ACROSS = (1e-12, 1e-9, 1e-6, 1e-3)  # likewise: a rough simulation chatters further from a threshold
 _RUN_AWAY = 1e100  # a term that overflows beyond this is not to blame
 
 
 @np.errstate(all="ignore")
 def breakdown(problem: Problem, decision: Decision, simulated: Simulated, subject: int) -> str | None:
-    """The term that left a subject without a result. None if a state simply ran away."""
+    """Return the term or the threshold that left a subject without a result. None if a state simply ran away."""
     case, trajectories = problem.case, simulated.trajectories
     p = trajectories.p[subject].copy()
     if trajectories.complete[subject]:
@@ -53,7 +56,34 @@ def breakdown(problem: Problem, decision: Decision, simulated: Simulated, subjec
             places += [(Instants(x, decision.rates(t)[0], t, last.local), flowing(case))] * bool(
                 np.abs(x).max() < _RUN_AWAY
             )
-    return next(filter(None, (undefined_term(problem, p, *place) for place in places)), None)
+    term = next(filter(None, (undefined_term(problem, p, *place) for place in places)), None)
+    return term or sliding(problem, decision, simulated, subject)
+
+
+@np.errstate(all="ignore")
+def sliding(problem: Problem, decision: Decision, simulated: Simulated, subject: int) -> str | None:
+    """Return a sentence that names the threshold on which a subject's simulation stuck, if that is what happened.
+
+    The states slide if one small step of Euler's method throws a switch, and the next heads back (Filippov 1988).
+    """
+    functions, trajectories = problem.functions, simulated.trajectories
+    switches = functions.switches
+    if trajectories.complete[subject] or not switches.on_states.any():
+        return None
+    x, u, t, p = trajectories.ends[trajectories.lasts[subject]].arguments(functions, trajectories.p[subject])
+    for step in np.array(_ACROSS) * decision.final_time:
+        points = [x]
+        for _ in range(2):
+            points.append(points[-1] + step * functions.evaluate(points[-1], u, t, p)[0][: len(x)])
+        modes, arguments, slopes = switches.values(np.array(points), u, t, p)
+        onward, back = np.diff(arguments, axis=0) + step * slopes[:2]
+        slides = switches.on_states & (modes[0] != modes[1]) & (onward * back < 0)
+        if slides.any():
+            return (
+                f"The states slide along the threshold {switches.in_words[slides.argmax()]} near t = {t[0]:.4g}: "
+                "each branch of a switch pushes the states into the other."
+            )
+    return None
 
 
 def flowing(case: Case) -> Equations:

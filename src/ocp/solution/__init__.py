@@ -1,5 +1,16 @@
-"""What a solve returns, and how a checked extremal becomes it."""
+"""What a solve returns, and how the record of a search becomes it. `conclusion.py` sets the status."""
 
-from ocp.solution.values import LocalOptimum, Replayed, SearchRecord, Solution, Status, SwarmRecord, Table, WarmStart
+from ocp.smooth import WarmStart
+from ocp.solution.values import Alternative, LocalOptimum, Replayed, SearchRecord, Solution, Status, SwarmRecord, Table
 
-__all__ = ["LocalOptimum", "Replayed", "SearchRecord", "Solution", "Status", "SwarmRecord", "Table", "WarmStart"]
+__all__ = [
+    "Alternative",
+    "LocalOptimum",
+    "Replayed",
+    "SearchRecord",
+    "Solution",
+    "Status",
+    "SwarmRecord",
+    "Table",
+    "WarmStart",
+]

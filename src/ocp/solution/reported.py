@@ -6,17 +6,29 @@ import numpy as np
 
 from ocp.case import Case
 from ocp.problem import Piecewise, Problem
+from ocp.search import Ruling
+from ocp.search.playing import play
 from ocp.simulation import MET, Replay, replay, scales_under
 from ocp.simulation.replay import restarts_along, too_unstable
 from ocp.simulation.rows import local_at
-from ocp.solution.answer import choice_warnings
-from ocp.solution.values import Solution, Table
+from ocp.solution.played import from_replay
+from ocp.solution.values import Alternative, Solution, Table
+from ocp.solution.warnings import choice_warnings
+from ocp.words.schedule import schedule_in_words
 
 _ACCURACY = 1e-7
 
 
+def alternative(case: Case, ruling: Ruling) -> Alternative:
+    played = ruling.played
+    if ruling.checked:  # its own replay may be of polynomials, and in logarithms
+        played = play(Problem.of(case, outcomes=True), ruling.straight)
+    numbers = from_replay(case, played)
+    return Alternative(played.problem.sign * ruling.cost, ruling.decision.chosen, schedule_in_words(numbers))
+
+
 def completed(solution: Solution, case: Case, problem: Problem) -> Solution:
-    """`problem` is that of `case`."""
+    """Return the solution with its choices, outcomes and definitions. `problem` is that of `case`."""
     if (decision := solution.decision) is None:
         return solution
     warnings, played = choice_warnings(problem, decision.chosen), None

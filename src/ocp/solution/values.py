@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 from ocp.case import Case
-from ocp.collocation import Extremal
-from ocp.problem import Array, Decision
+from ocp.problem import Array, Decision, Table
 from ocp.result import Result
+from ocp.smooth import WarmStart
 from ocp.verify import Arc, Check
-
-Table = Mapping[str, Array]  # columns by name, in order
 
 
 class Status(StrEnum):
@@ -41,6 +40,7 @@ class SearchRecord:
     converged: int
     reached_best: int
     best_simple: float | None  # the objective of the best simple schedule that meets the constraints
+    exhaustive: bool = False  # whether every choice in the case as written was tried
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,12 @@ class LocalOptimum:
 
 
 @dataclass(frozen=True)
-class WarmStart:
-    """All that a related solve needs of an answer. It is small, since it travels between processes."""
+class Alternative:
+    """A runner-up that differs from the answer in something discrete. It meets the constraints too."""
 
-    case: Case  # as the solver saw it
-    extremal: Extremal
-    logarithms: tuple[str, ...] = ()  # the states that it solved for as logarithms
-    continuous: "WarmStart | None" = None  # with dosing: the optimum without it
+    objective: float
+    chosen: Mapping[str, float]
+    schedule: Mapping[str, str]  # a sentence for each control
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,3 +100,9 @@ class Solution(Result):
     amounts: Table = field(default_factory=dict)  # the columns of amounts.csv
     relaxed_objective: float | None = None  # with levels: the optimum without them
     stopped: bool | None = None  # with a stop condition: whether that ended the horizon
+    alternatives: tuple[Alternative, ...] = ()  # with anything discrete: the runners-up, best first
+
+    @classmethod
+    def unjudged(cls, case: Case, **numbers: Any) -> "Solution":
+        """Return numbers that have no status yet, and so count as no answer."""
+        return cls(case, Status.FAILED, "", **numbers)

@@ -16,8 +16,7 @@ from ocp.output.files import text_of
 from ocp.output.folder import read_summary
 from ocp.problem import Decision
 from ocp.result import Result
-from ocp.solution import LocalOptimum, Replayed, SearchRecord, Solution, Status, SwarmRecord, Table
-from ocp.solution.written import rates_in
+from ocp.solution import Alternative, LocalOptimum, Replayed, SearchRecord, Solution, Status, SwarmRecord, Table
 from ocp.studies.cohort.statistics import Predictor, Share
 from ocp.studies.engine.checkpoint import read_outcomes
 from ocp.studies.engine.folder import read_plan
@@ -26,6 +25,7 @@ from ocp.studies.engine.study import Study
 from ocp.studies.kinds import KINDS
 from ocp.studies.simulate.simulation import Simulation, Standing
 from ocp.verify import Arc, Check
+from ocp.verify.written import rates_in
 
 _TABLES = ("trajectory", "costates", "definitions", "doses", "amounts")
 _TEXTS = ("patient", "case", "control", "broken")
@@ -95,6 +95,7 @@ def _solution(case: Case, summary: Mapping[str, Any], tables: Mapping[str, Table
         "checks": {name: _check(check) for name, check in summary["checks"].items()},
         "replay": summary["replay"] and Replayed(**summary["replay"]),
         "local_optima": tuple(LocalOptimum(**each) for each in summary["local_optima"]),
+        "alternatives": tuple(Alternative(**each) for each in summary.get("alternatives", ())),
         "swarm": swarm and SwarmRecord(swarm["objective"], swarm["evaluations"], history),
         "search": summary.get("search") and SearchRecord(**summary["search"]),
         "log": log.read_text(encoding="utf-8", errors="replace") if log.is_file() else "",

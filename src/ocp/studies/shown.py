@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from ocp.output.report import environment
 from ocp.output.style import Plot, drawn, render
 from ocp.output.tabular import terminal_text
-from ocp.output.text import aligned
 from ocp.studies.saved import SavedRun
 from ocp.studies.views import view_of
+from ocp.words.text import aligned
 
 _MOST_ROWS = 20
 _MAIN = ("survival", "regimen", "bands")  # before any other

@@ -8,12 +8,11 @@ import numpy as np
 
 from ocp.collocation.stops import COINCIDENT
 from ocp.problem import Array
+from ocp.problem.switches import ON_THRESHOLD
 from ocp.problem.terms import UNDECIDED
 from ocp.verify.check import Finding
 from ocp.verify.evidence import Evidence
 from ocp.verify.hamiltonian import Hamiltonian
-
-_ON_THRESHOLD = 1e-6  # of the size of a switch's argument
 
 
 class Switching:
@@ -50,13 +49,19 @@ class Switching:
 
     def finding(self, limit: float) -> Finding:
         evidence, places = self._evidence, self._evidence.extremal.guards.places
-        if (loose := unheld_crossings(evidence)).any():
-            return Finding.of(
-                np.inf, limit, "the states cross a switch, or slide along it, where no break is held", 1.0 * loose
-            )
+        for fault, words in (
+            (
+                unheld_crossings(evidence),
+                "the states cross the threshold {}, or slide along it, where no break is held",
+            ),
+            (_halted_by_choice(evidence), "a dose or a choice leaves the states on the threshold {}"),
+        ):
+            if fault.any():
+                threshold = evidence.problem.functions.switches.in_words[fault.any(axis=0).argmax()]
+                return Finding.of(np.inf, limit, words.format(threshold), fault.any(axis=1).astype(float))
         if not len(places):
             return Finding.not_applicable("no switch is thrown within the horizon")
-        relative, blame = self._residuals / self._sizes, np.zeros(len(loose))
+        relative, blame = self._residuals / self._sizes, np.zeros(len(evidence.extremal.mesh))
         np.maximum.at(blame, np.append(places - 1, places), np.tile(relative, 2))
         return Finding.of(relative.max(), limit, "the jump of H at each switch, against its multiplier", blame)
 
@@ -94,11 +99,29 @@ def switch_values(evidence: Evidence) -> tuple[Array, Array]:
 
 
 def unheld_crossings(evidence: Evidence) -> Array:
-    """The intervals on which a switch on the states is thrown, though the mesh knows nothing of it."""
+    """Return where (interval, switch) a switch on the states is thrown, though the mesh knows nothing of it."""
     held, crossable = evidence.extremal.mesh.modes, evidence.problem.functions.switches.crossable
     if not crossable.any():
-        return np.zeros(len(held), dtype=bool)
+        return np.zeros(held.shape, dtype=bool)
     modes, distances = switch_values(evidence)
     earlier = np.concatenate([modes[:1, :1], modes[:-1, -2:-1]])
-    wrong = (modes != np.where(held[:, None] == UNDECIDED, earlier, held[:, None])) & (distances > _ON_THRESHOLD)
-    return wrong[:, 1:-1, crossable].any(axis=(1, 2))
+    wrong = (modes != np.where(held[:, None] == UNDECIDED, earlier, held[:, None])) & (distances > ON_THRESHOLD)
+    return wrong[:, 1:-1].any(axis=1) & crossable
+
+
+def _halted_by_choice(evidence: Evidence) -> Array:
+    """Return where (interval, switch) a jump or a chosen initial value leaves a switch halted on its threshold.
+
+    The least dose into an empty depot would be released. The costates know only the mode in which nothing is, and so
+    cannot tell whether it would pay.
+    """
+    functions, mesh = evidence.problem.functions, evidence.extremal.mesh
+    if (functions.switches.halts == UNDECIDED).all():
+        return np.zeros(mesh.modes.shape, dtype=bool)
+    is_set = np.zeros((len(mesh), evidence.problem.state_count), dtype=bool)
+    is_set[0, functions.structure.tied("initial")] = True
+    for kind, changes in enumerate(functions.exact.jumps):
+        for state in changes:
+            is_set[:, state] |= mesh.happening[:, kind]
+    halted = functions.switches.halted(mesh.modes, switch_values(evidence)[1][:, 0])
+    return halted & (is_set @ functions.switches.reads.T)

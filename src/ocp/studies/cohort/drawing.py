@@ -11,7 +11,7 @@ from ocp.case import InputError, limits
 from ocp.case.errors import quote, suggest
 from ocp.case.options import percent
 from ocp.case.spelling import canonical
-from ocp.studies.cohort.patients import Population, numbered, read_population
+from ocp.patients.patients import Population, numbered, read_population
 from ocp.tables import Source
 
 Spread = str | Iterable[str] | Mapping[str, float | str]

@@ -43,7 +43,12 @@ def cohort_files(cohort: Cohort) -> Iterator[File]:
         return
     yield "results.csv", rows_text(cohort)
     if cohort.nominal:
-        yield from SimulationView(cohort.nominal).files()
+        files = dict(SimulationView(cohort.nominal).files())
+        if cohort.plan.robust and cohort.case.stop and not cohort.case.ruled and (solution := cohort.tested.solution):
+            # The schedule goes on after the nominal patient's stop, for those who last longer.
+            tables = {"doses.csv": solution.doses, "amounts.csv": solution.amounts}
+            files |= {name: columns_text(table) for name, table in tables.items() if table}
+        yield from files.items()
     if cohort.bands:
         yield "bands.csv", columns_text(cohort.bands)
     if cohort.tested.solution:

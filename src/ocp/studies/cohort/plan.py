@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from ocp.case import Case, InputError, load, require_solvable
 from ocp.case.errors import quote
 from ocp.case.options import number
+from ocp.patients.patients import Patients, addresses
 from ocp.solution import Solution
 from ocp.studies.cohort.drawing import Spread, recruit
-from ocp.studies.cohort.patients import Patients, addresses
 from ocp.studies.cohort.robust import check_robust
 from ocp.studies.engine.plan import Plan, Point
 from ocp.studies.simulate.schedule import read_schedule
@@ -50,14 +50,15 @@ class CohortPlan(Plan):
         self.fitted = self.patients  # those that a robust schedule is fitted to. The cohort's own come first
         if self.draw and robust:
             self.fresh = self.draw.sample(max(len(self.patients), _FRESH), fresh=True).patients(case)
-            if self.share < 1 and len(self.patients) < _FITTED:
+            if self.share != 1 and len(self.patients) < _FITTED:
                 self.fitted = self.draw.sample(_FITTED).patients(case)
         self.regimen = None if schedule is None and not case.is_decided else read_schedule(schedule, case, 0, chosen)
         if robust:
             check_robust(case, self.patients)
         asked = {"personal": personal, "robust": robust, "refined": refined}
         who |= {"chosen": self.regimen.chosen} if self.regimen and self.regimen.chosen else {}
-        who |= {"share": f"{100 * self.share:.12g}%"} if self.share < 1 else {}
+        if self.share != 1:
+            who |= {"share": "max" if self.share is None else f"{100 * self.share:.12g}%"}
         super().__init__(
             case, len(self.patients), who | asked | {"schedule": (self.regimen and self.regimen.columns) or None}
         )
@@ -70,17 +71,18 @@ class CohortPlan(Plan):
         return self.patients.by_likeness()
 
 
-def _share(given: float | str | None, robust: bool) -> float:
-    """From a percentage."""
+def _share(given: float | str | None, robust: bool) -> float | None:
+    """Return the share that a percentage asks for, or None for the highest."""
     if given is None:
         return 1.0
     if not robust:
         raise InputError(
             "this is the share of patients that a robust schedule must serve. Add --robust.", place="--share"
         )
-    text = str(given).strip()
+    if (text := str(given).strip()).lower() == "max":
+        return None
     if not 0 < (value := number(text.removesuffix("%"), "--share")) <= 100 or (value <= 1 and "%" not in text):
         raise InputError(
-            f"expected a percentage above 0 and up to 100, such as 90%, not {quote(text)}.", place="--share"
+            f"expected a percentage above 0 and up to 100, such as 90%, or `max`, not {quote(text)}.", place="--share"
         )
     return value / 100

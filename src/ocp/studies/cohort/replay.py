@@ -5,20 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.case import Case, evaluate, show
+from ocp.case import Case, show
 from ocp.case.rules import exposure_of
-from ocp.problem import Array, Decision, Problem, Progress, Scales
-from ocp.problem.operations import ON_ARRAYS
-from ocp.search.tuning import misses_of
-from ocp.simulation import Limit, Subjects, limits_of, scales_under, simulate
+from ocp.patients.patients import Patients
+from ocp.problem import Array, Decision, Problem, Progress
+from ocp.search.playing import subjects_of
+from ocp.simulation import Limit, limits_of, scales_under, simulate
 from ocp.simulation.undefined import breakdown
 from ocp.studies.cohort.bands import Bands
-from ocp.studies.cohort.patients import Patients
 from ocp.studies.simulate.simulation import CONFIRMED, tolerance
 
 _FIRST_CHUNK = 20  # patients, who show how many steps the rest will take
 _CHUNK = 2_000_000  # numbers that the steps of one chunk of patients hold
-_TOGETHER = 5_000  # patients times states, in a search
 _WORST = {"<=": "highest", ">=": "lowest", "==": "furthest"}
 
 
@@ -69,7 +67,7 @@ def replay(case: Case, decision: Decision, patients: Patients, progress: Progres
     while done < count:
         progress("patients", done, count)
         chosen = np.arange(done, min(done + size, count))
-        subjects = _subjects(problem, patients, chosen)
+        subjects = subjects_of(problem, patients, chosen, problem.choice({})[None])
         simulated = simulate(problem, [decision], scales, CONFIRMED, subjects, exact=True)
         found, trajectories = simulated.measures, simulated.trajectories
         numbers = [each[:, real] for each in (found.value, found.target, found.misses(scales))]
@@ -108,20 +106,6 @@ def replay(case: Case, decision: Decision, patients: Patients, progress: Progres
     )
 
 
-@np.errstate(all="ignore")
-def measure_on(
-    problem: Problem, decision: Decision, patients: Patients, among: Array, scales: Scales, accuracy: float
-) -> tuple[Array, Array, int]:
-    """For a search, unconfirmed: each one's cost and worst miss, and the steps that the integrator took."""
-    problem, costs, misses, steps = problem.choosing(decision.chosen), [], [], 0
-    for chosen in np.array_split(among, math.ceil(len(among) * problem.state_count / _TOGETHER)):
-        found = simulate(problem, [decision], scales, accuracy, _subjects(problem, patients, chosen), confirm=False)
-        costs.append(found.measures.cost)
-        misses.append(misses_of(found.measures, scales))
-        steps += len(found.trajectories.owner)
-    return np.concatenate(costs), np.concatenate(misses), steps
-
-
 def _exposure(case: Case, problem: Problem, decision: Decision, ends: Array, final_state: Array) -> Array:
     """Up to each patient's own end."""
     states, found = [state.name for state in problem.case.states], {}
@@ -137,20 +121,6 @@ def _exposure(case: Case, problem: Problem, decision: Decision, ends: Array, fin
         )
     found |= {control.name: final_state[:, states.index(exposure_of(control))] for control in case.ruled}
     return np.column_stack([ends, *(found[control.name] + 0 * ends for control in case.controls)])[:, 1:]
-
-
-def _subjects(problem: Problem, patients: Patients, chosen: Array) -> Subjects:
-    case, parameters, initial = problem.case, np.tile(problem.parameters, (len(chosen), 1)), patients.initial[chosen]
-    known, derived = dict(zip(case.parameters, parameters.T, strict=True)), dict(problem.functions.structure.derived)
-    for name, column in known.items():
-        if name in derived:
-            column[:] = evaluate(derived[name], known, ON_ARRAYS)
-        elif name in patients.parameters and name not in case.choose:
-            column[:] = patients.parameters[name][chosen]
-    for i in problem.functions.structure.tied("initial"):
-        initial[:, i] = evaluate(case.states[i].initial, known, ON_ARRAYS)
-    times = np.tile(problem.times, (len(chosen), 1))
-    return Subjects(problem.numbers(parameters, initial), initial, patients.state_bounds[chosen], times)
 
 
 def _described(problem: Problem) -> tuple[tuple[Limit, ...], tuple[str, ...]]:

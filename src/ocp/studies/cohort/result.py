@@ -8,10 +8,10 @@ import numpy as np
 
 from ocp.case import Case, closed_loop
 from ocp.case.rules import without_rules
+from ocp.patients.personal_names import unlinked
 from ocp.problem import Array, Decision
 from ocp.result import Result
 from ocp.solution import Solution
-from ocp.studies.cohort.personal_names import unlinked
 from ocp.studies.cohort.plan import CohortPlan
 from ocp.studies.cohort.replay import Played
 from ocp.studies.cohort.statistics import Predictor, Share, Survival, predictors
@@ -54,7 +54,9 @@ class Assessment:
         if not (played := self.played):
             return []
         found, nominal = _troubles(played), self.nominal
-        if not (self.solution and nominal and any(not control.rule for control in nominal.case.amounts)):
+        if self.kind == "robust" or not (
+            self.solution and nominal and any(not control.rule for control in nominal.case.amounts)
+        ):
             return found
         if outlast := int((played.final_time > nominal.final_time * (1 + 1e-6)).sum()):
             found.append(
@@ -205,7 +207,7 @@ class Cohort(Result):
                     f"One schedule cannot meet `{limit.text}` exactly for patients who differ, so "
                     "even those who do better count as failures. Write `<=` or `>=` in place of `==`."
                 )
-        if self.fresh and self.fresh.interval and self.fresh.interval[1] < plan.share < 1:
+        if self.fresh and self.fresh.interval and plan.share and self.fresh.interval[1] < plan.share < 1:
             found.append(
                 f"The fresh sample falls short of the {percentage(plan.share)} that was asked for, by more than its "
                 "interval allows. Ask for a higher --share, or fit the schedule to more patients with --size."

@@ -3,18 +3,18 @@
 from collections.abc import MutableMapping
 from dataclasses import replace
 
+from ocp import pipeline
 from ocp.case import Case
 from ocp.case.rules import without_rules
-from ocp.problem import Progress
-from ocp.solution import Solution
-from ocp.studies.cohort.patients import Population
+from ocp.patients.patients import Population
+from ocp.patients.quota import Quota
+from ocp.problem import Decision, Progress
+from ocp.runtime.parallel import processors
+from ocp.solution import Solution, Status
 from ocp.studies.cohort.plan import CohortPlan
-from ocp.studies.cohort.quota import Quota
 from ocp.studies.cohort.replay import replay
 from ocp.studies.cohort.result import Assessment, Cohort
-from ocp.studies.cohort.robust import solve, solve_robust
 from ocp.studies.cohort.statistics import Share
-from ocp.studies.cohort.tuned import tune_for_all
 from ocp.studies.engine import executor
 from ocp.studies.engine.outcome import Outcome
 from ocp.studies.simulate.schedule import Regimen, read_schedule
@@ -49,7 +49,7 @@ def assess(
         own = without_rules(case, regimen.replacing)
         played = replay(own, regimen.decision, population.patients(own), progress, banded)
         return Assessment("rule" if own.ruled else "given", None, regimen.decision, simulate(case, regimen), played)
-    solution, kind = solve(case, None, progress), "tuned" if case.ruled else "nominal"
+    solution, kind = _solve(case, None, None, progress), "tuned" if case.ruled else "nominal"
     if (decision := solution.decision) is None:
         return Assessment(kind, solution)
     played = replay(case, decision, population.patients(case), progress, banded)
@@ -58,13 +58,19 @@ def assess(
 
 def _made_robust(plan: CohortPlan, first: Assessment, progress: Progress) -> Cohort:
     case, start = plan.case, None if plan.regimen and plan.regimen.replacing else first.decision
-    search = tune_for_all if case.reacts else solve_robust
-    solution = search(case, plan.fitted, Quota(plan.share, plan.size), start, progress)
+    solution = _solve(case, start, Quota.of_share(plan.fitted, plan.size, plan.share), progress)
     if (decision := solution.decision) is None:
         return Cohort(plan, Assessment("robust", solution), first)
     played = replay(case, decision, plan.patients, progress, banded=True)
     fresh = Share.of(replay(case, decision, plan.fresh, progress).met, sampled=True) if plan.fresh else None
     return Cohort(plan, Assessment("robust", solution, decision, _on_nominal(case, solution), played), first, fresh)
+
+
+def _solve(case: Case, start: Decision | None, quota: Quota | None, progress: Progress) -> Solution:
+    solution = pipeline.solve(case, start=start, progress=progress, compare=False, workers=processors(), quota=quota)
+    if solution.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    return solution
 
 
 def _on_nominal(case: Case, solution: Solution) -> Simulation:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ocp.output.schedule import schedule_in_words
 from ocp.problem import Array
 from ocp.studies.cohort.bands import PERCENTILES
 from ocp.studies.cohort.result import Cohort, mean_objective, reacting_columns
 from ocp.studies.cohort.statistics import Survival
 from ocp.studies.engine.outcome import final_column
 from ocp.studies.simulate.simulation import tolerance
+from ocp.words.schedule import schedule_in_words
 
 
 def summary(cohort: Cohort) -> dict[str, Any]:
@@ -37,7 +37,8 @@ def summary(cohort: Cohort) -> dict[str, Any]:
         "patients": plan.size,
         "spread": plan.spread,
         "distribution": plan.draw and plan.draw.distribution,
-        "share": plan.share if plan.robust else None,
+        "share": (plan.share or (cohort.success and cohort.success.share)) if plan.robust else None,
+        **({"search": asdict(solution.search)} if solution and solution.search else {}),
         **({"time_to_stop": survival_summary(cohort.survival)} if cohort.survival else {}),
         "success": _plain(cohort.success),
         "fresh": _plain(cohort.fresh),

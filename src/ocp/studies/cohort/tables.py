@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from ocp.output.regimen import regimen_in_words
 from ocp.output.result import MOST_VALUES, dose_tables, listed
 from ocp.output.tabular import Tabular
-from ocp.output.text import number, with_unit
+from ocp.patients.patients import Population
 from ocp.studies.cohort.bands import PERCENTILES
 from ocp.studies.cohort.drawing import Draw
-from ocp.studies.cohort.patients import Population
 from ocp.studies.cohort.result import SCHEDULES, Cohort, mean_objective, percentage
 from ocp.studies.cohort.statistics import Survival
 from ocp.studies.cohort.summary import met_by_limit, percentiles, personal_summary
 from ocp.studies.simulate.tables import constraints_caption
+from ocp.words.regimen import regimen_in_words
+from ocp.words.text import number, with_unit
 
 _MOST_NAMES = 8
 

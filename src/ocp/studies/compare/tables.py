@@ -2,9 +2,9 @@
 
 from ocp.output.files import csv_text
 from ocp.output.tabular import Tabular, signed
-from ocp.output.text import number, with_unit
 from ocp.studies.compare.plan import Comparison
 from ocp.studies.engine.study import Study
+from ocp.words.text import number, with_unit
 
 
 def tables(study: Study[Comparison]) -> list[Tabular]:

@@ -117,7 +117,7 @@ def _chunks(
 
 def _schedule(plan: Plan, packed: bytes) -> Decision:
     from ocp.problem import Decision
-    from ocp.solution.written import rates_in
+    from ocp.verify.written import rates_in
 
     rows = unpack(packed, plan.states + plan.controls)
     return Decision.from_rows(rows["t"], rates_in(rows, plan.controls))

@@ -12,11 +12,11 @@ from matplotlib.patches import Patch
 
 from ocp.output.bars import MOST_BARS, OFFSETS, THICKNESS, bar_frame, leading
 from ocp.output.style import COLOURS, INK, Plot
-from ocp.output.text import number
 from ocp.studies.engine.outcome import Row
 from ocp.studies.engine.study import Study
 from ocp.studies.sensitivity.plan import Sensitivity
 from ocp.studies.sensitivity.tables import ranked
+from ocp.words.text import number
 
 _PREDICTED: dict[str, Any] = {
     "marker": "D",

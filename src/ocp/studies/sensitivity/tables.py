@@ -3,10 +3,10 @@
 import math
 
 from ocp.output.tabular import Tabular, signed
-from ocp.output.text import number
 from ocp.studies.engine.outcome import Row, by_address
 from ocp.studies.engine.study import Study
 from ocp.studies.sensitivity.plan import Sensitivity
+from ocp.words.text import number
 
 
 def tables(study: Study[Sensitivity]) -> list[Tabular]:

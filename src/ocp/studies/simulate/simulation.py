@@ -12,8 +12,8 @@ from ocp.result import Result
 from ocp.simulation import replay, scales_under
 from ocp.solution import Table
 from ocp.solution.course import Course, stop_warnings
+from ocp.solution.played import standing, why_doubtful, why_unsound
 from ocp.solution.reported import definitions_along, outcome_warnings
-from ocp.solution.unproven import standing, why_doubtful, why_unsound
 from ocp.studies.simulate.schedule import Regimen, outside_bounds
 
 CONFIRMED = 1e-5  # the largest estimated error of a result that counts as `simulated`: a tenth of the tolerance below

@@ -1,11 +1,11 @@
 """A simulation's key figures and tables."""
 
 from ocp.case import Case
-from ocp.output.regimen import regimen_in_words
 from ocp.output.result import MOST_VALUES, final_time_text, listed
 from ocp.output.tabular import Tabular
-from ocp.output.text import number, with_unit
 from ocp.studies.simulate.simulation import Simulation, tolerance
+from ocp.words.regimen import regimen_in_words
+from ocp.words.text import number, with_unit
 
 
 def key_figures(simulation: Simulation) -> list[tuple[str, str]]:

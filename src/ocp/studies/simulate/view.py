@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ocp.output.files import columns_text
-from ocp.output.regimen import regimen_in_words
 from ocp.output.tabular import Tabular
 from ocp.output.view import File, Overview
 from ocp.studies.simulate.simulation import Simulation, tolerance
 from ocp.studies.simulate.tables import key_figures, tables
+from ocp.words.regimen import regimen_in_words
 
 if TYPE_CHECKING:
     from ocp.output.style import Plot

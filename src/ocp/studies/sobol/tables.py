@@ -2,9 +2,9 @@
 
 from ocp.output.files import csv_text
 from ocp.output.tabular import Tabular
-from ocp.output.text import number
 from ocp.studies.engine.study import Study
 from ocp.studies.sobol.plan import CONFIDENCE, Sobol
+from ocp.words.text import number
 
 ORDERS = {"first_order": "First order", "total": "Total"}
 

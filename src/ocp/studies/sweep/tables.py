@@ -1,10 +1,10 @@
 """A sweep's tables."""
 
 from ocp.output.tabular import Tabular, evenly_spaced
-from ocp.output.text import number
 from ocp.studies.engine.outcome import Row
 from ocp.studies.engine.study import Study
 from ocp.studies.sweep.plan import Sweep, Value
+from ocp.words.text import number
 
 MOST_ROWS = 40
 SAMPLED_ROWS = 11  # of a longer sweep

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from ocp.case import Case, load, require_solvable
+from ocp.patients.patients import addresses
+from ocp.patients.personal_names import unlinked
 from ocp.studies.cohort.drawing import Spread, recruit
-from ocp.studies.cohort.patients import addresses
-from ocp.studies.cohort.personal_names import unlinked
 from ocp.studies.compare.plan import Arms
 from ocp.tables import Source
 from ocp.verify import DEFAULT_ACCURACY

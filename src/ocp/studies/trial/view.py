@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 
 from ocp.output.files import columns_text, csv_text, rows_text
 from ocp.output.tabular import Tabular
-from ocp.output.text import number, with_unit
 from ocp.output.view import File, Overview
 from ocp.problem import Progress
 from ocp.studies.cohort.result import SCHEDULES
@@ -22,6 +21,7 @@ from ocp.studies.engine.executor import Execution
 from ocp.studies.engine.folder import write_plan
 from ocp.studies.trial.plan import TrialPlan
 from ocp.studies.trial.result import Trial, run_trial
+from ocp.words.text import number, with_unit
 
 if TYPE_CHECKING:
     from ocp.output.style import Plot

@@ -1,0 +1,1 @@
+"""Patients who differ: who they are, how many must be served, and several of them as one case."""

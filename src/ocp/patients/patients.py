@@ -1,0 +1,131 @@
+"""The patients of a cohort: who they are, and the numbers that a case has for each."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ocp.case import Case, InputError, closed_loop, limits, values
+from ocp.case.errors import quote
+from ocp.case.requirements import check_requirements
+from ocp.patients.personal_names import personal_names, uses
+from ocp.problem import Array
+from ocp.tables import Source, given_table, refusal
+
+
+@dataclass(frozen=True, eq=False)
+class Patients:
+    names: Sequence[str]
+    given: Mapping[str, Array]  # by address: a parameter, or `x.initial`
+    parameters: Mapping[str, Array]  # those given, and those derived from them
+    initial: Array  # (patient, state)
+    state_bounds: Array  # (patient, lower and upper, state)
+    control_bounds: Array  # the lower and the upper row that hold for every patient
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def changes(self, index: int) -> dict[str, float]:
+        return {address: float(column[index]) for address, column in self.given.items()}
+
+    def by_likeness(self, count: int | None = None) -> list[int]:
+        """Every index below `count` once, with like patients next to each other."""
+        places = np.column_stack([column / (np.abs(column).max() or 1) for column in self.given.values()])
+
+        def by_halves(indices: Array) -> Array:
+            widest = np.ptp(places[indices], axis=0).argmax()
+            order = indices[np.argsort(places[indices, widest], kind="stable")]
+            return order if len(order) <= 4 else np.concatenate([by_halves(half) for half in np.array_split(order, 2)])
+
+        return by_halves(np.arange(count or len(self))).tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Who the patients are, before any case is applied to them."""
+
+    names: Sequence[str]
+    given: Mapping[str, Array]  # by address
+    place: str
+    refuse: Callable[[int, InputError], InputError]  # for the patient of a row
+    notes: tuple[str, ...] = ()
+    _known: list[tuple[Case, Patients]] = field(default_factory=list)
+
+    def patients(self, case: Case) -> Patients:
+        """With those of the values that the case has."""
+        if not (found := next((patients for known, patients in self._known if known is case), None)):
+            has = addresses(case)
+            own = {address: column for address, column in self.given.items() if address in has}
+            self._known.append((case, found := _checked(closed_loop(case), self.names, own, self.place, self.refuse)))
+        return found
+
+
+def addresses(*cases: Case) -> dict[str, float]:
+    """What may differ between patients, with its value in the last of the cases that has it."""
+    found: dict[str, float] = {}
+    for case in cases:
+        numbers, initials = values(case), [f"{state.name}.initial" for state in case.states]
+        found |= zip([*case.parameters, *initials], numbers.parameters + numbers.initial, strict=True)
+    return found
+
+
+def read_population(source: Source, known: Iterable[str]) -> Population:
+    table = given_table(source, ["patient", *known], "patients")
+    if len(table.rows) > limits.PATIENTS:
+        cause = f"there are {len(table.rows):,} patients, and the limit is {limits.PATIENTS:,}. Split the file."
+        raise InputError(cause, place=table.place)
+    given = {name: np.array(table.numbers(name)) for name in table.columns if name != "patient"}
+    if not given:
+        raise InputError("no column says how the patients differ. Add a parameter or `x.initial`.", place=table.place)
+    names = table.text("patient") if "patient" in table.columns else numbered(len(table.rows))
+    first_rows: dict[str, int] = {}
+    for row, name in enumerate(names):
+        if not name:
+            raise refusal(table, row, "this patient has no name. Give one, or remove the column `patient`.")
+        if (first := first_rows.setdefault(name, row)) != row:
+            raise refusal(table, row, f"the patient {quote(name)} is on line {table.lines[first]} too. Rename one.")
+    return Population(names, given, table.place, lambda row, error: refusal(table, row, str(error)), table.notes)
+
+
+def numbered(size: int) -> list[str]:
+    return [str(number) for number in range(1, size + 1)]
+
+
+def _checked(
+    case: Case,
+    names: Sequence[str],
+    given: Mapping[str, Array],
+    place: str,
+    refuse: Callable[[int, InputError], InputError],
+) -> Patients:
+    for address in given:
+        if address in case.open_parameters or any(
+            f"{s.name}.initial" == address and case.is_open(s.initial) for s in case.states
+        ):
+            cause = f"{quote(address)} waits for a choice, so the patients cannot bring their own."
+            raise InputError(f"{cause} Fix it with --set, or use --personal to choose it for each.", place=place)
+    personal = personal_names(case, given)
+    clocks = [*case.horizon, *(c.time for c in case.constraints), case.dosing and case.dosing.every]
+    clocks += [clock for event in case.events for clock in event.timing.expressions]
+    clocks += [clock for control in case.controls if control.dosing for clock in control.dosing.clocks]
+    if moved := sorted({name for clock in clocks if clock for name in uses(case, clock, given) & personal}):
+        cause = f"{quote(moved[0])} sets a time in the case, and one schedule has one clock for all patients."
+        raise InputError(f"{cause} Use `ocp sweep` to vary it.", place=place)
+
+    derived = {name: index for index, name in enumerate(case.parameters) if name in personal}
+    parameters, initial = np.empty((len(derived), len(names))), np.empty((len(names), len(case.states)))
+    state_bounds, bounds = np.empty((len(names), 2, len(case.states))), set()
+    for row, numbers in enumerate(np.column_stack([np.empty((len(names), 0)), *given.values()]).tolist()):
+        try:
+            check_requirements(case, own := values(case, dict(zip(given, numbers, strict=True))))
+        except InputError as error:
+            raise refuse(row, error) from None
+        parameters[:, row], initial[row] = [own.parameters[index] for index in derived.values()], own.initial
+        state_bounds[row] = own.state_min, own.state_max
+        bounds.add((own.control_min, own.control_max))
+    lower, upper = np.array(list(bounds)).transpose(1, 0, 2)
+    tightest = np.array([lower.max(axis=0), upper.min(axis=0)])
+    # One that waits for a choice is a constraint instead.
+    waiting = np.array([[case.is_open(c.min), case.is_open(c.max)] for c in case.controls], dtype=bool).reshape(-1, 2).T
+    tightest = np.where(waiting, [[-np.inf], [np.inf]], tightest)
+    return Patients(names, given, dict(zip(derived, parameters, strict=True)), initial, state_bounds, tightest)

@@ -1,0 +1,96 @@
+"""The calendars of many decisions at once. It gives the times that `Calendars` gives for each of them alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.case import Expression, Timing, evaluate, limits
+from ocp.case.timing import ROUNDING
+from ocp.problem.operations import ON_ARRAYS
+from ocp.problem.problem import Problem
+from ocp.runtime.batch import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """Each array has a row of rising times for each decision. A time that is not within its horizon is infinite."""
+
+    events: list[Array]
+    doses: dict[int, Array]  # by the position of each amount
+    durations: dict[int, Array]  # of its infusions, in one column; 0 for a bolus
+    starts: dict[int, Array]  # by the position of each dosed control: from 0, the times from which it has each value
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, problem: Problem, parameters: Array, final_times: Array) -> "Timetable":
+        case, ends = problem.case, final_times[:, None]
+        clock = _Clock(problem, parameters, ends)
+        found = cls([clock.times(event.timing) for event in case.events], {}, {}, {})
+        for j, control in enumerate(case.controls):
+            dosing = control.dosing
+            blocks = (dosing and dosing.blocks) or (case.dosing and case.dosing.blocks)
+            if dosing and dosing.timing:
+                times = _before(clock.times(dosing.timing), ends * (1 - ROUNDING))
+                if control.adds:
+                    found.doses[j], found.durations[j] = times, clock.value(dosing.over) + 0 * ends
+                else:
+                    times = np.hstack([0 * ends, np.sort(np.where(times > 0, times, np.inf), axis=1)])
+            elif blocks:
+                times = ends / blocks * np.arange(blocks)
+            elif problem.period is not None:
+                periods = np.arange(max(np.ceil(ends.max() / problem.period - 1e-9), 1))
+                times = np.where((periods < ends / problem.period - 1e-9) | (periods == 0), periods, np.inf)
+                times = problem.period * times
+            else:
+                continue
+            starts = np.hstack([0 * ends, times[:, :: dosing.group if dosing else 1][:, 1:]])
+            found.starts[j] = starts[:, np.isfinite(starts).any(axis=0)]
+        return found
+
+
+class _Clock:
+    """It turns a `Timing` into rows of times: one row if no choice moves them, and else one for each decision."""
+
+    def __init__(self, problem: Problem, parameters: Array, ends: Array) -> None:
+        self._problem, self._ends = problem, ends
+        self._known = dict(zip(problem.case.parameters, parameters.T[..., None], strict=True))
+        self._fixed = {name: column[:1] for name, column in self._known.items()}
+
+    def value(self, expression: Expression | None) -> Array:
+        if expression is None:
+            return np.zeros((1, 1))
+        known = self._known if self._problem.case.is_open(expression) else self._fixed
+        return np.maximum(np.atleast_2d(evaluate(expression, known, ON_ARRAYS)), 0.0)
+
+    def times(self, timing: Timing) -> Array:
+        ends = self._ends
+        if timing.every is None:
+            times = np.sort(np.hstack(np.broadcast_arrays(*map(self.value, timing.at))), axis=1)
+        else:
+            times = self._cycles(timing)
+            if timing.count is None:
+                return _before(times, ends * (1 - ROUNDING))
+        return np.where(times <= ends * (1 + ROUNDING), np.minimum(times, ends), np.inf)
+
+    def _cycles(self, timing: Timing) -> Array:
+        offsets = [self.value(offset) for offset in timing.offsets or (None,)]
+        shortest = len(offsets) * self._problem.horizon[1] / limits.EVENT_TIMES
+        first, every = self.value(timing.first), self.value(timing.every)
+        if self._problem.case.is_open(timing.every):
+            every = np.maximum(every, shortest)
+        count = np.maximum(np.round(self.value(timing.count)), 1) if timing.count else np.inf
+        needed = np.minimum(np.floor(np.maximum((self._ends - first) / every, 0)) + 2, count)
+        cycles = np.arange(np.nan_to_num(needed, nan=1).max())
+        starts = np.where(cycles < count, first + cycles * every, np.inf)
+        return np.sort(_as_written(np.hstack(np.broadcast_arrays(*(starts + offset for offset in offsets)))), axis=1)
+
+
+def _before(times: Array, ends: Array) -> Array:
+    return np.where(times < ends, times, np.inf)
+
+
+def _as_written(times: Array) -> Array:
+    """Return 2.1 for 3*0.7, as a rule that compares the time with 2.1 expects."""
+    scale = 10.0 ** (11 - np.floor(np.log10(times)))
+    short = np.round(times * scale) / scale
+    return np.where(np.abs(short - times) <= 2 * np.spacing(times), short, times)

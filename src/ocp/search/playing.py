@@ -1,0 +1,124 @@
+"""Playing decisions on the case as written, for its own patient or for many: roughly in batches, or to be believed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.case import Call, Case, evaluate
+from ocp.case.jumps import side_of
+from ocp.patients.patients import Patients
+from ocp.problem import Array, Decision, Problem, Scales
+from ocp.problem.operations import ON_ARRAYS
+from ocp.simulation import MET, Lines, Measures, Replay, Subjects, replay, scales_under, simulate, survey
+from ocp.simulation.batch import BatchSimulation
+
+ROUGH, FINE = 1e-6, 1e-9  # the tolerances of a batch: to explore, and to finish
+PLAYING = 1e-7  # the accuracy of a simulation that is believed
+_TOGETHER = 20_000  # subjects in one batch
+_STATES_TOGETHER = 2_000  # subjects times states in one accurate simulation, which keeps their trajectories
+_ACCURATE_SUBJECT, _ACCURATE_STEP = 3e6, 3e4  # instructions that take as long as these do in that mode
+
+
+def play(problem: Problem, decision: Decision) -> Replay:
+    return replay(problem, decision, scales_under(problem, decision), PLAYING, exact=True)
+
+
+def subjects_of(problem: Problem, patients: Patients, among: Array, choices: Array) -> Subjects:
+    """Return those patients under the first of the `choices`, then under the second, and so forth."""
+    case, who = problem.case, np.tile(among, len(choices))
+    own = problem.consequences(choices)
+    parameters, initial = own.parameters.repeat(len(among), axis=0), patients.initial[who]
+    known, derived = dict(zip(case.parameters, parameters.T, strict=True)), dict(problem.functions.structure.derived)
+    for name, column in known.items():
+        if name in derived:
+            column[:] = evaluate(derived[name], known, ON_ARRAYS)
+        elif name in patients.parameters and name not in case.choose:
+            column[:] = patients.parameters[name][who]
+    for i in problem.functions.structure.tied("initial"):
+        initial[:, i] = evaluate(case.states[i].initial, known, ON_ARRAYS)
+    times = own.times.repeat(len(among), axis=0)
+    return Subjects(problem.numbers(parameters, initial), initial, patients.state_bounds[who], times)
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What simulations gave. The arrays have a first axis for the subjects; one without a result has inf."""
+
+    cost: Array
+    misses: Array  # (subject, limit), relative to its size; negative where there is room to spare
+    final_time: Array
+    sides: Array  # (subject, jump at the end)
+
+    @classmethod
+    def of(cls, measures: Measures, scales: Scales, trusted: Array | bool = True) -> "Results":
+        sound = measures.sound & (measures.final_time > 0) & trusted
+        misses = np.where(sound[:, None], measures.misses(scales), np.inf)
+        misses[:, measures.problem.functions.measuring] = -np.inf
+        return cls(np.where(sound, measures.cost, np.inf), misses, measures.final_time, measures.outcomes)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Results"]) -> "Results":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    @property
+    def worst(self) -> Array:
+        return np.where(np.isfinite(self.cost), self.misses.max(axis=1, initial=-np.inf), np.inf)
+
+
+class Player:
+    """It counts its `work` in instructions, a measure of time that is the same on every machine."""
+
+    def __init__(self, case: Case, watched: Sequence[Call], patients: Patients | None, threads: int) -> None:
+        """Every result says which side each of the `watched` jumps is on at the end."""
+        outcomes = {f"side {k}": side_of(jump) for k, jump in enumerate(watched)}
+        self.problem = problem = Problem.of(replace(case, outcomes=outcomes), outcomes=True)
+        self.scales, self._patients, self._accurate_work = survey(problem).typical, patients, 0.0
+        everyone = subjects_of(problem, patients, np.arange(len(patients)), problem.choices) if patients else None
+        self._batch = BatchSimulation(problem, self.scales, threads, everyone)
+        self.batched = True  # until the judge finds that the batches have misled it
+
+    @property
+    def work(self) -> float:
+        return self._accurate_work + self._batch.work
+
+    @property
+    def gave_up(self) -> bool:
+        """Whether a batch ran out of steps for any subject, who was thus not really tried."""
+        return self.batched and self._batch.gave_up > 0
+
+    def foresee(self, decisions: int) -> None:
+        """Have the batches compiled on another core, if about so many decisions will come."""
+        self._batch.foresee(decisions * (len(self._patients) if self._patients else 1))
+
+    def many(self, lines: Lines, tolerance: float) -> Results:
+        """Play each decision, on every patient in turn if there are any. Nothing is confirmed."""
+        each = len(self._patients) if self._patients else 1
+        together = _TOGETHER if self.batched else _STATES_TOGETHER // self.problem.state_count
+        size = max(together // each, 1)
+        return Results.joined([self._some(lines[k : k + size], tolerance) for k in range(0, len(lines), size)])
+
+    def on_patients(self, decision: Decision, among: Array, accuracy: float, confirm: bool) -> Results:
+        """Play one decision accurately. With `confirm`, a patient whose simulations disagree has no result."""
+        assert self._patients is not None
+        problem, parts = self.problem.choosing(decision.chosen), []
+        scales = scales_under(problem, decision, self.scales)
+        for some in np.array_split(among, -(-len(among) * problem.state_count // _STATES_TOGETHER)):
+            subjects = subjects_of(problem, self._patients, some, problem.choice({})[None])
+            found = simulate(problem, [decision], scales, accuracy, subjects, confirm)
+            parts.append(Results.of(found.measures, scales, found.error <= MET / 10 if confirm else True))
+            self._accurate_work += _ACCURATE_STEP * len(found.trajectories.owner)
+        return Results.joined(parts)
+
+    def _some(self, lines: Lines, tolerance: float) -> Results:
+        problem, everyone = self.problem, np.arange(len(self._patients or ()))
+        if self.batched:
+            subjects = subjects_of(problem, self._patients, everyone, lines.choices) if self._patients else None
+            return Results.of(self._batch(lines, tolerance, subjects), self.scales)
+        decisions, accuracy = lines.decisions(problem), 30 * tolerance
+        self._accurate_work += _ACCURATE_SUBJECT * len(decisions)
+        if self._patients:
+            return Results.joined([self.on_patients(each, everyone, accuracy, False) for each in decisions])
+        found = simulate(problem, decisions, self.scales, accuracy, confirm=False)
+        self._accurate_work += _ACCURATE_STEP * len(found.trajectories.owner)
+        return Results.of(found.measures, self.scales)

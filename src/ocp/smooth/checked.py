@@ -1,0 +1,90 @@
+"""What a solve of one smooth problem hands back. None of it is a verdict: the judge decides what stands."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from ocp.case import Case
+from ocp.collocation import Extremal
+from ocp.problem import Decision, Problem
+from ocp.refinement import Refined
+from ocp.simulation import MET
+from ocp.smooth.candidates import Candidate
+from ocp.smooth.diagnosis import Failure
+from ocp.verify.written import Written, rates_in, written
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """All that a related solve needs of an answer. It is small, since it travels between processes."""
+
+    case: Case  # as the solver saw it
+    extremal: Extremal
+    logarithms: tuple[str, ...] = ()  # the states that it solved for as logarithms
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """An extremal with all its checks, and the rows in which it would be written."""
+
+    refined: Refined
+    rows: Written
+    rivals: Sequence[Candidate]  # the other local optima
+    warnings: Sequence[str]
+    logarithms: Mapping[str, float] = field(
+        default_factory=dict
+    )  # the states that it has so, with their initial values
+
+    @classmethod
+    def of(cls, refined: Refined, accuracy: float, rivals: Sequence[Candidate], warnings: Sequence[str]) -> "Checked":
+        rows = written(refined.verdict, accuracy)
+        verdict = replace(refined.verdict, findings=refined.verdict.findings | {"replay_rows": rows.finding})
+        return cls(replace(refined, verdict=verdict), rows, rivals, warnings)
+
+    @property
+    def problem(self) -> Problem:
+        return self.refined.verdict.evidence.problem
+
+    @property
+    def cost(self) -> float:
+        """That of its replay, unless the user asks for the scheme's own answer."""
+        verdict = self.refined.verdict
+        return verdict.replay.cost if self.problem.case.refines else verdict.extremal.cost
+
+    @cached_property
+    def price(self) -> float:
+        return self.refined.verdict.price
+
+    @property
+    def verified(self) -> bool:
+        return self.refined.verdict.worst <= 1
+
+    @property
+    def holds(self) -> bool:
+        """Whether its schedule, as it is written, gives its cost and meets its problem's constraints."""
+        verdict = self.refined.verdict
+        checks = [verdict.findings[name].check for name in ("replay_error", "replay_constraints", "replay_rows")]
+        return verdict.replay.sound and all(check.passed is not False or (check.value or 0) <= MET for check in checks)
+
+    @property
+    def as_written(self) -> Decision:
+        """Its rows as a decision."""
+        trajectory, controls = self.rows.trajectory, [control.name for control in self.problem.case.controls]
+        rows = Decision.from_rows(trajectory["t"], rates_in(trajectory, controls))
+        return rows.choosing(self.refined.verdict.extremal.chosen)
+
+
+@dataclass(frozen=True, eq=False)
+class Local:
+    """The candidates from one smooth problem, and how hard they were looked for."""
+
+    checked: Checked | None = None  # the best extremal that holds
+    simulated: Decision | None = None  # a schedule that meets the constraints, if it beats that or stands alone
+    doubt: str = ""  # why that schedule is no extremal
+    failure: Failure | None = None  # why there is neither
+    outranked: float | None = None  # the cost of an extremal that was left unrefined, since it cannot win
+    unbounded: bool = False  # whether that is because any schedule could be beaten
+    starts: int = 0
+    converged: int = 0
+    hits: int = 0  # the starts that led to the best
+    simple: float | None = None  # the cost of the best simple schedule

@@ -1,0 +1,184 @@
+"""When no start converges: one more try by way of the nearest miss, and else the reason in the model's terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import casadi as ca
+import numpy as np
+
+from ocp.case import Constraint, Name, Number, values
+from ocp.collocation import Attempt, Mesh, nearest_feasible
+from ocp.problem import Problem
+from ocp.problem.problem import excess
+from ocp.simulation import Margin, Replay, Start, inputs_of, replay, survey
+from ocp.simulation.inputs import inputs_for
+from ocp.simulation.trajectory import Instants
+from ocp.simulation.undefined import SMOOTH_THE_SWITCH, flowing, sliding, undefined_term
+from ocp.smooth.candidates import COARSE, COARSE_INTERVALS, COARSE_ROUNDING, Candidate, by_collocation
+
+_FINER = 4 * COARSE_INTERVALS
+_STARTS = 4
+_ACCURACY = 1e-6
+_MET = 1e-3  # a relative miss that a finer mesh may well remove
+
+
+@dataclass(frozen=True)
+class Failure:
+    infeasible: bool
+    message: str
+    solver_status: str = ""
+
+
+def hopeless_from_the_start(problem: Problem) -> Failure | None:
+    """No search can help if the initial state has no rates or breaks a path constraint, or no replay can be trusted."""
+    lower, upper = problem.search_box()
+    functions, trials = problem.functions, lower + np.array([[0.5], [0.27], [0.0], [1.0]]) * (upper - lower)
+    rates, _, left, right = functions.evaluate(problem.initial, trials, np.zeros(1), problem.p)
+    if problem.case.choose:
+        return None  # another choice may mend any of these
+    if not np.isfinite(rates[:, : problem.state_count]).all(axis=1).any():
+        term = undefined_term(
+            problem, problem.p, Instants(problem.initial, trials[0], np.zeros(1)), flowing(problem.case)
+        )
+        return Failure(False, f"{term}\nChange the initial values or the term.")
+    shortest = inputs_for(functions, problem.p, problem.initial, problem.horizon[0]) if problem.case.refines else None
+    if shortest and shortest.unresolved:
+        return Failure(False, f"No schedule could be confirmed: {shortest.unresolved}.\nWiden or smooth that term.")
+    broken = np.abs(excess(left - right, problem.residual_bounds)) > 1e-6 * np.maximum(np.abs(left), np.abs(right))
+    for i in np.setdiff1d(functions.path, functions.measuring):
+        if broken[0, i] and not ca.depends_on(functions.exact.residuals([i]), functions.u):
+            return Failure(
+                True,
+                f"The initial state already breaks {problem.case.constraints[i].text}: its left side is "
+                f"{left[0, i]:.7g} and its right side {right[0, i]:.7g}.\nRelax it, or change the initial values.",
+            )
+    return None
+
+
+def diagnose(attempt: Attempt, starts: Sequence[Start]) -> Candidate | Failure:
+    status, problem = attempt.effort.status, attempt.problem
+    nearest = _nearest(attempt, starts) or _nearest(_without_state_bounds(attempt), starts)
+    if nearest is not None:
+        start, margin = nearest
+        if candidate := by_collocation(attempt, start, _FINER):
+            return candidate
+        if margin and _MET < margin.miss < np.inf:
+            return Failure(True, _nearest_miss(problem, margin), status)
+    for start in starts[:_STARTS]:
+        if candidate := by_collocation(attempt, start, _FINER):
+            return candidate
+
+    if nearest is not None and (margin := nearest[1]) and 1e-6 < margin.miss < np.inf and "Infeasible" in status:
+        return Failure(True, _nearest_miss(problem, margin), status)
+    if unresolved := inputs_of(problem).unresolved:
+        return Failure(False, f"The solver did not converge, and {unresolved}.\nWiden or smooth that term.", status)
+    replays = [replay(problem, start.decision, attempt.typical, _ACCURACY, confirm=False) for start in starts]
+    nearly = [replay(problem, nearest[0].decision, attempt.typical, _ACCURACY, confirm=False)] if nearest else []
+    for played in (*nearly, *replays):
+        if found := sliding(problem, played.decision, played.simulated, played.index):
+            return Failure(False, f"No schedule could be confirmed. {found}\n{SMOOTH_THE_SWITCH}", status)
+    for played in replays[:_STARTS]:
+        if not played.sound and (found := played.undefined):
+            return Failure(False, f"{found}\n{_mend(problem, found)}", status)
+    if not any(played.sound for played in replays):
+        return Failure(False, _runaway(max(replays, key=lambda played: played.reached)), status)
+    return Failure(False, _solver_trouble(problem, status), status)
+
+
+def _mend(problem: Problem, found: str) -> str:
+    """`found` names a term without a value, and ends with the values in it."""
+    case, values = problem.case, f" {found.rpartition('where')[2]}"
+    if not any(f" {state.name} = " in values for state in case.states):
+        for control in case.controls:
+            if f" {control.name} = " in values:
+                return f"Give the control {control.name} a `min` and a `max` between which that term has a value."
+    return "Bound the states away from where it is undefined, or guard the term, as in sqrt(max(x, 0) + 1e-9)."
+
+
+def _nearest(attempt: Attempt, starts: Sequence[Start]) -> tuple[Start, Margin | None] | None:
+    """The trajectory that misses the constraints least, and its worst miss in the differential equations.
+
+    There is no miss to report if it is only a state's bound, which the program kept: that is the mesh's error.
+    """
+    problem, found = attempt.problem, []
+    limited = attempt.using(nlp="ipopt").within(300)
+    for start in starts[:_STARTS] if len(problem.case.constraints) > len(problem.measures) else ():
+        mesh = Mesh.uniform(problem.choosing(start.chosen), COARSE, start.control.final_time, _FINER // 2, 1)
+        if nearest := nearest_feasible(limited, mesh, start, COARSE_ROUNDING / 10):
+            played = replay(problem, nearest.decision, attempt.scales(nearest), _ACCURACY, confirm=False)
+            worst_is_bound = played.sound and played.misses.argmax() >= len(problem.case.constraints)
+            found.append((played.misses.sum(), nearest, None if worst_is_bound else played.worst))
+    return min(found, key=lambda entry: entry[0])[1:] if found else None
+
+
+def _without_state_bounds(attempt: Attempt) -> Attempt:
+    """The states' bounds as path constraints, which may be missed: they too can be what is infeasible."""
+    problem = attempt.problem
+    case = problem.case
+    paths = [
+        Constraint("path", Name(state.name), relation, Number(bound), f"{state.name} {relation} {bound:g}")  # type: ignore[arg-type]
+        for relation, bounds in zip((">=", "<="), problem.state_bounds.tolist(), strict=True)
+        for state, bound in zip(case.states, bounds, strict=True)
+        if np.isfinite(bound)
+    ]
+    free = tuple(replace(state, min=Number(-np.inf), max=Number(np.inf)) for state in case.states)
+    # With no bounds to free, there is nothing new to try.
+    case = replace(
+        case,
+        states=free,
+        constraints=(*case.constraints, *paths) if paths else tuple(c for c in case.constraints if c.measure),
+    )
+    freed = Problem.of(case, replace(values(case), horizon=problem.horizon))
+    return replace(attempt, problem=freed, typical=survey(freed).typical)
+
+
+def _freedom(problem: Problem) -> str:
+    return (
+        "the control bounds"
+        if not problem.case.choose
+        else "the bounds of `choose`" + " or of the controls" * bool(problem.case.controls)
+    )
+
+
+def _runaway(played: Replay) -> str:
+    """What blows up on the schedule that came furthest."""
+    problem, time = played.problem, played.reached
+    growth = np.abs(
+        played.states(np.array([time]))[0] / np.where(problem.initial != 0, problem.initial, played.scales.state)
+    )
+    grown, state = growth.max(), int(growth.argmax())
+    if grown < 10:
+        return (
+            f"No schedule tried can be integrated past about t = {time:.3g}.\nLook for a term that is infinite there."
+        )
+    return (
+        f"{problem.case.states[state].name} grows without limit under every schedule tried, by about "
+        f"t = {time:.3g} at the latest.\nShorten the horizon, widen {_freedom(problem)}, or check its rate."
+    )
+
+
+def _nearest_miss(problem: Problem, margin: Margin) -> str:
+    unit, longest = problem.case.time_unit, problem.horizon[1]
+    unit += "s" * (longest != 1 and unit in ("second", "minute", "hour", "day", "week", "month", "year"))
+    span = f"{longest:g} {unit}" if unit else f"T = {longest:g}"
+    extreme = "lowest" if margin.value > margin.target else "highest"
+    return (
+        f"No schedule was found that meets {margin.text}: the {extreme} {margin.quantity} found within {span} "
+        f"is {margin.shown}; the target is {margin.target:.7g}.\n"
+        f"Relax the constraint, lengthen the horizon, or widen {_freedom(problem)}."
+    )
+
+
+def _solver_trouble(problem: Problem, status: str) -> str:
+    widths = np.diff(problem.control_bounds, axis=0)[0]
+    unbounded = [control.name for control, width in zip(problem.case.controls, widths, strict=True) if np.isinf(width)]
+    if status == "Maximum_Iterations_Exceeded" and problem.case.solver.max_iterations < 200:
+        remedy = "Raise solver.max_iterations."
+    elif unbounded:
+        remedy = (
+            f"The control {unbounded[0]} lacks a bound, and the cost may keep falling as it grows: "
+            "give it a min and a max, or a cost that rises faster than its benefit."
+        )
+    else:
+        remedy = "Look for a state that grows without limit, or a term whose slope is infinite, such as sqrt(x) at 0."
+    return f"The solver did not converge from any start ({status}); solver.log has its output.\n{remedy}"

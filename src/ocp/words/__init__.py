@@ -1,0 +1,1 @@
+"""Numbers and schedules in the words that people read."""
