@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,11 @@ import pytest
 # As the command does, and before NumPy loads: BLAS threads of parallel tests fight each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# All the tests' processes share one cache of compiled code, which starts empty and is not the user's.
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    CACHE = tempfile.TemporaryDirectory(prefix="ocp-tests-")
+    os.environ["OCP_CACHE"] = CACHE.name
 
 # Solves in a blink. Its optimum is u = 1/2 throughout, with J = 1/4.
 SMALL_CASE = """\

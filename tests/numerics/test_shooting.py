@@ -36,6 +36,32 @@ def test_the_gradient_is_that_of_finite_differences(monkeypatch, clearance):
     assert shot.gradient(shot.attempt(z), weights) == approx(differences, rel=1e-4, abs=1e-6)
 
 
+@pytest.mark.parametrize("over", [0, "tau/4"])
+def test_the_gradient_is_exact_by_what_moves_a_jump(monkeypatch, over):
+    monkeypatch.setattr(program, "_TOLERANCE", 1e-10)
+    states = {"C": {"initial": "c0", "rate": "-k*C + if(t < 2*tau, u, 0)"}, "x": {"initial": 1, "rate": "(0.3 - C)*x"}}
+    controls = {"u": {"min": 0, "max": 1}, "d": {"min": 0, "max": 2, "adds": {"C": "d*c0"}}}
+    document = {
+        "model": {"states": states, "controls": controls, "parameters": {"k": "1/tau"}},
+        "choose": {"tau": [1, 2], "c0": [0.5, 2]},
+        "dosing": {"d": {"every": "tau", "count": 3, "over": over}},
+        "objective": {"running": "x*C", "terminal": "x*tau + t + total(d^2)"},
+        "constraints": {"at": {"1.5*tau": ["C >= 3*c0"]}},
+        "horizon": [6, 8],
+    }
+    problem = Problem.of(ocp.load(document))
+    shot = program.Program(problem, survey(problem).typical, np.linspace(0, 1, 3), 7)
+    z = shot.box[0] + np.random.default_rng(0).uniform(0.3, 0.7, len(shot.box[0])) * np.diff(shot.box, axis=0)[0]
+    weights = np.ones(len(shot.attempt(z).residuals)) * (np.arange(len(shot.bounds[0])) == 0)
+
+    def value(z):
+        trial = shot.attempt(z)
+        return trial.cost + weights @ trial.residuals
+
+    differences = [(value(z + step) - value(z - step)) / 2e-5 for step in 1e-5 * np.eye(len(z))]
+    assert shot.gradient(shot.attempt(z), weights) == approx(differences, rel=1e-4, abs=1e-5)
+
+
 def test_a_fast_mode_at_rest_does_not_blow_up_the_gradient():
     problem = Problem.of(case({"c": (0, "50*(u - c)"), "x": (1, "-c")}, {"u": (0, 1)}, 20, terminal="x"))
     scales = survey(problem).typical

@@ -8,6 +8,9 @@ from pytest import approx
 from scipy import stats
 
 import ocp
+from ocp.patients.patients import read_population
+from ocp.problem import Decision
+from ocp.search.playing import Player
 from ocp.search.weights import Responses
 from ocp.studies.cohort.statistics import Survival, predictors
 from ocp.studies.trial.differences import Estimate
@@ -88,6 +91,15 @@ def test_the_mean_cost_is_that_of_all(monkeypatch):
     assert found.nominal.exposure["u"] == approx(k.mean() / (1 + (k**2).mean()), rel=1e-5)
     monkeypatch.setattr(Responses, "weights", lambda self, *limits: {75: 1.0})
     assert ocp.cohort(case, {"k": k}, robust=True).status == "approximate"
+
+
+def test_the_patients_responses_are_exact():
+    """With u = 1/2 throughout, a dose that is higher by 1 in every block adds 2 u - 2 k x to u^2 + x^2."""
+    case, k = ocp.load(NEED, {"objective.terminal": "x^2", "constraints.terminal": []}), np.array([0.3, 1, 3])
+    player = Player(case, (), read_population({"k": k}, ["k"]).patients(case), 1)
+    found = Responses.of(player, Decision.from_rows(np.array([0, 1]), np.full((2, 1), 0.5)), np.arange(3)).slopes
+    by_dose, x = found[:, 1:].sum(axis=1) / 0.5, 1 - k / 2
+    assert by_dose / found[:, 0] == approx((1 - 2 * k * x) / (0.25 + x**2), rel=1e-9, abs=1e-9)
 
 
 def test_a_rule_is_tuned_for_the_whole_cohort():

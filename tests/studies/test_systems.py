@@ -122,20 +122,25 @@ def test_a_worker_loads_its_libraries_before_it_waits_on_its_input():
     assert subprocess.run([sys.executable, "-c", script], stdin=subprocess.DEVNULL, check=False).returncode == 0
 
 
+@pytest.fixture
+def no_cache(monkeypatch):
+    monkeypatch.setenv("OCP_CACHE", "")
+
+
 def kernel():
     x = ca.SX.sym("x")
     return compiler.Kernel(ca.Function("f", [x], [ca.sin(x) / 3]))
 
 
 @pytest.mark.skipif(not compiler.find_compiler(), reason="there is no C compiler")
-def test_a_hot_function_is_compiled_and_keeps_its_digits():
+def test_a_hot_function_is_compiled_and_keeps_its_digits(no_cache):
     own = kernel()
     cold, hot = own.for_calls(1), own.for_calls(10**9)
     assert (cold.class_name(), hot.class_name(), float(hot(1))) == ("SXFunction", "External", float(cold(1)))
 
 
 @pytest.mark.skipif(not compiler.find_compiler(), reason="there is no C compiler")
-def test_a_foreseen_function_is_compiled_once_and_leaves_nothing_behind(tmp_path, monkeypatch):
+def test_a_foreseen_function_is_compiled_once_and_leaves_nothing_behind(tmp_path, monkeypatch, no_cache):
     monkeypatch.setattr(compiler.tempfile, "tempdir", str(tmp_path))
     used, unused, cold = kernel(), kernel(), kernel()
     for each, calls in ((used, 10**9), (used, 10**9), (unused, 10**9), (cold, 1)):

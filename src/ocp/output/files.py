@@ -85,12 +85,13 @@ def _like_formula(text: str) -> bool:
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows([cell(value) for value in row] for row in rows)
+    csv.writer(text).writerows(map(cell, row) for row in rows)
     return text.getvalue().replace("\r\n", "\n")
 
 
 def columns_text(columns: Mapping[str, Iterable[Any]]) -> str:
-    return csv_text([columns.keys(), *zip(*columns.values(), strict=True)])
+    lists = [column.tolist() if hasattr(column, "tolist") else column for column in columns.values()]
+    return csv_text(chain([columns.keys()], zip(*lists, strict=True)))
 
 
 def rows_text(rows: Iterable[Mapping[str, Any]]) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from ocp.case import Case, InputError, closed_loop, limits, values
 from ocp.case.errors import quote
 from ocp.case.requirements import check_requirements
+from ocp.patients.numbers import Numbers
 from ocp.patients.personal_names import personal_names, uses
 from ocp.problem import Array
 from ocp.tables import Source, given_table, refusal
@@ -112,20 +113,15 @@ def _checked(
         cause = f"{quote(moved[0])} sets a time in the case, and one schedule has one clock for all patients."
         raise InputError(f"{cause} Use `ocp sweep` to vary it.", place=place)
 
-    derived = {name: index for index, name in enumerate(case.parameters) if name in personal}
-    parameters, initial = np.empty((len(derived), len(names))), np.empty((len(names), len(case.states)))
-    state_bounds, bounds = np.empty((len(names), 2, len(case.states))), set()
-    for row, numbers in enumerate(np.column_stack([np.empty((len(names), 0)), *given.values()]).tolist()):
+    numbers = Numbers.of(case, given, len(names))
+    for row in numbers.to_check.tolist():
         try:
-            check_requirements(case, own := values(case, dict(zip(given, numbers, strict=True))))
+            check_requirements(case, values(case, {address: float(column[row]) for address, column in given.items()}))
         except InputError as error:
             raise refuse(row, error) from None
-        parameters[:, row], initial[row] = [own.parameters[index] for index in derived.values()], own.initial
-        state_bounds[row] = own.state_min, own.state_max
-        bounds.add((own.control_min, own.control_max))
-    lower, upper = np.array(list(bounds)).transpose(1, 0, 2)
-    tightest = np.array([lower.max(axis=0), upper.min(axis=0)])
+    tightest = np.array([numbers.control_bounds[:, 0].max(axis=0), numbers.control_bounds[:, 1].min(axis=0)])
     # One that waits for a choice is a constraint instead.
     waiting = np.array([[case.is_open(c.min), case.is_open(c.max)] for c in case.controls], dtype=bool).reshape(-1, 2).T
     tightest = np.where(waiting, [[-np.inf], [np.inf]], tightest)
-    return Patients(names, given, dict(zip(derived, parameters, strict=True)), initial, state_bounds, tightest)
+    parameters = {name: column for name, column in numbers.parameters.items() if name in personal}
+    return Patients(names, given, parameters, numbers.initial, numbers.state_bounds, tightest)

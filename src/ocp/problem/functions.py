@@ -156,6 +156,18 @@ class Functions:
         totals = [each.per_dose[0] for each in self.structure.constraints if each.per_dose]
         return np.flatnonzero([any(name in own and len(own) > 1 for own in totals) for name in self.structure.amounts])
 
+    @property
+    def switched_in_time(self) -> bool:
+        """Whether time throws any switch but those that say that an infusion is under way."""
+        return int(self.switches.timed.sum()) > len(self.windows)
+
+    @cached_property
+    def timing_numbers(self) -> set[int]:
+        """The positions in p of the numbers that set a delay, or the time of a switch."""
+        arguments = self.switches.arguments[np.flatnonzero(self.switches.timed).tolist(), 0]
+        used = ca.jacobian_sparsity(ca.vertcat(arguments, self._delays), self.p).get_col()
+        return set(used) - set(self.local.tolist())
+
     @cached_property
     def per_dose(self) -> Batch:
         """(x, u, t, p) -> for each amount, what a dose adds to the cost and to each integral."""

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ocp.case import Case, Expression, InputError, Values, closed_loop, evaluate, standard_form, values
+from ocp.case import Case, Expression, InputError, Values, closed_loop, evaluate, names, standard_form, values
 from ocp.problem.amounts import Amounts
 from ocp.problem.calendars import Calendars
 from ocp.problem.decision import Decision
@@ -228,6 +228,21 @@ class Problem:
             left = functions.conditions(initial, np.zeros(functions.u.numel()), np.zeros(1), p)[1]
             p[..., functions.measures[functions.measuring == i]] = left[..., [i]]
         return p
+
+    def by_name(self, p: Array) -> dict[str, Array]:
+        """Return each parameter of these numbers (subject, number), as a column."""
+        return {name: p[:, k : k + 1] for k, name in enumerate(self.case.parameters)}
+
+    @cached_property
+    def timing_numbers(self) -> list[int]:
+        """The positions in p of the numbers that set a time: of a calendar, a constraint, a delay or a switch."""
+        case, functions = self.case, self.functions
+        clocks = [clock for _, timing in case.timings for clock in timing.expressions]
+        clocks += [control.dosing.over for control in case.controls if control.dosing and control.dosing.over]
+        clocks += [constraint.time for constraint in case.constraints if constraint.time]
+        clocks += [case.dosing.every] if case.dosing and case.dosing.every else []
+        named = set().union(*map(names, clocks))
+        return sorted({k for k, name in enumerate(case.parameters) if name in named} | functions.timing_numbers)
 
     @cached_property
     def delays(self) -> Array:

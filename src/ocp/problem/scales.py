@@ -1,5 +1,6 @@
 """The sizes that make every quantity of order one, so that a model's units do not matter."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -27,7 +28,7 @@ class Scales:
     kink: Array
 
     @staticmethod
-    @lru_cache(maxsize=2)  # the solver asks after each solve, and then the checks do
+    @lru_cache(maxsize=32)  # the solver asks after each solve, and then the checks do, perhaps of a whole batch
     def along(problem: Problem, state: Piecewise, control: Schedule, typical: "Scales | None") -> "Scales":
         """The sizes on one trajectory. `typical` stands in for those that vanish on it."""
         functions, problem = problem.functions, measured(problem, state, control)
@@ -88,6 +89,10 @@ class Scales:
 
         state = low("state")
         return cls(state, state, samples[0].aim, low("control"), float(low("cost")[0]), low("constraint"), low("kink"))
+
+    @classmethod
+    def least(cls, samples: "Sequence[Scales]") -> "Scales":
+        return cls(*(np.min(sizes, axis=0) for sizes in zip(*(vars(each).values() for each in samples), strict=True)))
 
     def local(self, x: Array) -> Array:
         """The size of each state where it has the values `x`."""

@@ -31,9 +31,11 @@ class Switches:
 
         self.in_words = [switch.threshold for switch in switches]
         self.reads = ca.DM(ca.jacobian_sparsity(self.arguments, x), 1).full() > 0  # (switch, state)
+        # (outer, inner): whether the argument of one switch holds another.
+        self.inside = ca.DM(ca.jacobian_sparsity(self.arguments, self.modes), 1).full() > 0
         self.halts = np.array([switch.halt for switch in switches], dtype=float)
         self.whole = mask([switch.whole for switch in switches])
-        used = mask([ca.depends_on(along, switch.mode) for switch in switches])
+        self.used = used = mask([ca.depends_on(along, switch.mode) for switch in switches])
         self.timed = used & mask([switch.timed for switch in switches])
         self.on_states = used & ~self.timed & mask([ca.depends_on(s.argument, ca.vertcat(x, u)) for s in switches])
         self.on_controls = self.on_states & mask([ca.depends_on(switch.argument, u) for switch in switches])
@@ -61,11 +63,11 @@ class Switches:
         """Those of the timed switches, and UNDECIDED for the rest. `t` has no axis for its one component."""
         if not self.timed.any():
             return np.full((*t.shape, len(self)), UNDECIDED)
-        return np.where(self.timed, self._at(t, p)[0], UNDECIDED)
+        return np.where(self.timed, self.at(t, p)[0], UNDECIDED)
 
     def slopes_at(self, t: float, p: Array) -> Array:
         """Of the timed switches' arguments."""
-        return self._at(np.array(t), p)[2]
+        return self.at(np.array(t), p)[2]
 
     @np.errstate(all="ignore")
     def times(self, p: Array, end: float) -> Array:
@@ -74,7 +76,7 @@ class Switches:
         found: list[Array] = []
         while self.straight and self.timed.any() and len(found) < MOST_TIMES:
             t = t * _JUST_AFTER + 1e-300
-            modes, arguments, slopes = self._at(t, p)
+            modes, arguments, slopes = self.at(t, p)
             waits = (np.where(self.whole, modes + (slopes > 0), 0) - arguments) / slopes
             ahead = self.timed & (waits >= 0) & (self.whole | ((modes == 0) == (slopes > 0)))
             t = np.minimum(t + np.where(ahead, waits, np.inf).min(axis=1), end)
@@ -100,6 +102,7 @@ class Switches:
         )
         return any(ca.depends_on(each, t) for each in held)
 
-    def _at(self, t: Array, p: Array) -> list[Array]:
+    def at(self, t: Array, p: Array) -> list[Array]:
+        """Return the `values` of the timed switches. `t` has no axis for its one component."""
         x, u = (np.zeros(each.numel()) for each in self._inputs[:2])
         return self.values(x, u, t[..., None], p)

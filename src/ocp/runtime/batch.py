@@ -1,17 +1,16 @@
 """Calling CasADi functions on NumPy arrays, many points at once and without conversions."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import prod
-from typing import Any
 
 import casadi as ca
 import numpy as np
-from numpy.typing import NDArray
 
+from ocp.runtime.compiler import Kernel
+from ocp.runtime.duals import Array, dual, slope_of
 from ocp.runtime.interrupts import interruptible
 
-Array = NDArray[Any]
 Table = Mapping[str, Array]  # columns by name, in order
 
 _MOST_POINTS = 2048  # in one call: mapping a function takes far longer, for each point, than evaluating it
@@ -42,9 +41,15 @@ def call(function: ca.Function, *arguments: Array) -> list[Array]:
     return outputs
 
 
+def finite_jacobian(terms: ca.SX, by: ca.SX) -> ca.SX:
+    """Return the Jacobian, with 0 for an entry that is not finite. That of sqrt(x) at 0 would spoil every product."""
+    jacobian = ca.jacobian(terms, by)
+    return ca.project(ca.if_else(ca.fabs(jacobian) < np.inf, jacobian, 0), jacobian.sparsity())
+
+
 @lru_cache(maxsize=128)
-def _mapped(batch: "Batch", count: int) -> ca.Function:
-    return batch.function.map(count)
+def mapped(function: ca.Function, count: int) -> ca.Function:
+    return function.map(count)
 
 
 class Batch:
@@ -52,21 +57,33 @@ class Batch:
 
     def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
         self.function = ca.Function("f", inputs, [ca.densify(ca.vec(ca.SX(out))) for out in outputs], {"cse": True})
+        self._kernel = Kernel(self.function)
         self._sizes = [self.function.nnz_out(i) for i in range(len(outputs))]
 
     def __call__(self, *arguments: Array) -> list[Array]:
-        """Each argument and result has its components on the last axis, a scalar too."""
+        """Each argument and result has its components on the last axis, a scalar too. Duals give duals."""
+        if any(argument.dtype.kind == "c" for argument in arguments):
+            found = self._with_slopes(*(argument.real for argument in arguments), *map(slope_of, arguments))
+            return list(map(dual, found[: len(self._sizes)], found[len(self._sizes) :]))
         shapes = {argument.shape[:-1] for argument in arguments} - {()}
         shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         spread = [_spread(argument, shape) for argument in arguments]
         count = prod(shape)
         if count <= _MOST_POINTS:
             outputs = [np.empty((*shape, size)) for size in self._sizes]
-            bind(_mapped(self, count), spread, outputs)()
+            bind(mapped(self._kernel.for_calls(count), count), spread, outputs)()
             return outputs
         rows = [argument.reshape(count, argument.shape[-1]) for argument in spread]
         chunks = [self(*(each[k : k + _MOST_POINTS] for each in rows)) for k in range(0, count, _MOST_POINTS)]
         return [np.concatenate(parts).reshape(*shape, parts[0].shape[-1]) for parts in zip(*chunks, strict=True)]
+
+    @cached_property
+    def _with_slopes(self) -> "Batch":
+        """The function of the arguments and then their slopes, to the results and then theirs."""
+        inputs = self.function.sx_in()
+        slopes, outputs = [ca.SX.sym("slope", each.numel()) for each in inputs], self.function.call(inputs)
+        jacobians = [finite_jacobian(output, ca.vertcat(*inputs)) for output in outputs]
+        return Batch([*inputs, *slopes], [*outputs, *(ca.mtimes(each, ca.vertcat(*slopes)) for each in jacobians)])
 
 
 def _spread(argument: Array, shape: tuple[int, ...]) -> Array:

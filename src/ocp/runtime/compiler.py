@@ -1,6 +1,7 @@
 """Compiling a hot function where a C compiler is present. Nothing depends on there being one."""
 
 import os
+import platform
 import shlex
 import shutil
 import subprocess
@@ -10,54 +11,95 @@ import weakref
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, STDOUT
 from typing import Any
 
 import casadi as ca
 
+from ocp.runtime import cache
+
 # In interpreted instructions, of which CasADi runs about 2e8 a second. A compiler needs 30 ms, and more for long code.
 _START_UP = 8e6
 _PER_INSTRUCTION = 2e4
+_LOOKING_UP = 0.04  # of the cost of compiling: that of writing the C, by which the cache knows it
 _LONG, _LONGEST = 10_000, 60_000  # instructions: beyond the first, a compiler's time grows with the length squared
+# Without fused multiply-adds it rounds as the interpreter does, so a seed gives the same run.
+_FLAGS = ("-O1", "-ffp-contract=off", "-fno-builtin-pow", "-fno-math-errno", "-pipe", "-shared", "-fPIC")
 
 
 @dataclass(frozen=True)
-class Beside:
-    """More to compile with a function: other functions, and C that calls them. `load` takes that from the library."""
+class Code:
+    """How a function becomes C, and how the library that is compiled from that becomes something to call."""
 
-    functions: Sequence[ca.Function]
-    source: str
+    source: Callable[[], str]
     load: Callable[[str], Any]
+    flags: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, function: ca.Function) -> "Code":
+        """Return CasADi's own C, which loads as a CasADi function again."""
+
+        def source() -> str:
+            generator = ca.CodeGenerator("code", {"include_math": True})
+            generator.add(function)
+            return str(generator.dump())
+
+        return cls(source, partial(ca.external, function.name()))
 
 
 class Kernel:
-    """A function that becomes machine code once interpreting it has cost as much as compiling would."""
+    """A function that becomes machine code once interpreting it has cost as much as compiling would.
 
-    def __init__(self, function: ca.Function, length: int | None = None, beside: Beside | None = None) -> None:
+    Long before that it is worth a look into the cache, where an earlier run may have left it.
+    """
+
+    def __init__(self, function: ca.Function, length: int | None = None, code: Code | None = None) -> None:
         """A function that loops over another gives the `length` of that one, and counts its passes as calls."""
         self._function, self.length = function, length or function.n_instructions()
-        self._debt = _START_UP + _PER_INSTRUCTION * self.length * (1 + self.length / _LONG)
-        self._settled = self.length > _LONGEST
-        self._beside = beside
+        self._code, self._price = code or Code.of(function), _START_UP
+        self._price += _PER_INSTRUCTION * self.length * (1 + self.length / _LONG)
+        self._spent = 0.0  # on interpreting it
+        self._compiled: Any = None
+        self._looked_up = self._settled = self.length > _LONGEST
         self._build: _Build | None = None
 
     def foresee(self, calls: int) -> None:
         """If so many calls would be worth it, have it compiled on another core while this one does something else."""
-        if calls * self.length > self._debt and not (self._settled or self._build):
-            self._build = _Build.of(self._function, self._beside)
+        if self._spent + calls * self.length > self._price:
+            self._look_up()
+            if not (self._settled or self._build):
+                self._build = _Build.of(self._recipe)
 
-    def for_calls(self, calls: int) -> ca.Function:
-        """The function, in the form that suits so many further calls. Both forms give the same digits."""
-        self._debt -= calls * self.length
-        if self._debt < 0 and not self._settled:
+    def would_interpret(self, calls: int) -> bool:
+        """Return whether so many further calls are best interpreted. They are not yet counted."""
+        spent = self._spent + calls * self.length
+        if spent > _LOOKING_UP * self._price:
+            self._look_up()
+        if spent > self._price and not self._settled:
             # A forked helper cannot wait for its parent's compiler.
             begun = self._build and self._build.owner == os.getpid()
-            build, self._build = self._build if begun else _Build.of(self._function, self._beside), None
-            compiled = build.result() if build else None
-            self._function, self._settled = self._function if compiled is None else compiled, True
-        return self._function
+            build, self._build = self._build if begun else _Build.of(self._recipe), None
+            self._compiled, self._settled = build.result(self._code.load) if build else None, True
+        return self._compiled is None
+
+    def for_calls(self, calls: int) -> Any:
+        """Return the function in the form that suits so many further calls. Both forms give the same digits."""
+        self._spent += calls * self.length
+        return self._function if self.would_interpret(0) else self._compiled
+
+    @cached_property
+    def _recipe(self) -> "_Recipe | None":
+        compiler = find_compiler()
+        return _Recipe(self._code.source(), (*compiler, *_FLAGS, *self._code.flags)) if compiler else None
+
+    def _look_up(self) -> None:
+        if not self._looked_up:
+            self._looked_up = True
+            with suppress(OSError, RuntimeError):
+                if self._recipe and (library := cache.fetch(self._recipe.key)):
+                    self._compiled, self._settled = self._code.load(str(library)), True
 
 
 def find_compiler() -> list[str] | None:
@@ -83,37 +125,48 @@ def _has_developer_tools() -> bool:
     return Path(found.stdout.strip()).is_dir()
 
 
-class _Build:
-    """A compiler at work on a function. It is stopped, and its folder removed, when nothing refers to this."""
+@dataclass(frozen=True)
+class _Recipe:
+    source: str
+    command: tuple[str, ...]
 
-    def __init__(self, function: ca.Function, beside: Beside | None, compiler: list[str]) -> None:
-        self.owner, stack = os.getpid(), ExitStack()
+    @cached_property
+    def key(self) -> str:
+        """A hash of all that the library depends on. Machines that differ may share a home folder."""
+        compiler = Path(self.command[0]).stat()
+        system = (sys.platform, platform.machine(), platform.libc_ver(), compiler.st_size, compiler.st_mtime_ns)
+        return cache.digest(repr((system, self.command, self.source)).encode())
+
+
+class _Build:
+    """A compiler at work. It is stopped, and its folder removed, when nothing refers to this."""
+
+    def __init__(self, recipe: _Recipe) -> None:
+        self.owner, self._recipe, stack = os.getpid(), recipe, ExitStack()
         self._end = weakref.finalize(self, _close, stack, self.owner)
         folder = Path(tempfile.mkdtemp(prefix="ocp-"))
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        source, self._library = folder / "code.c", str(folder / "code.so")
-        generator = ca.CodeGenerator("code", {"include_math": True})
-        for each in (function, *(beside.functions if beside else ())):
-            generator.add(each)
-        self._load = beside.load if beside else partial(ca.external, function.name())
-        source.write_text(generator.dump() + (beside.source if beside else ""), encoding="utf-8")
-        # Without fused multiply-adds it rounds as the interpreter does, so a seed gives the same run.
-        flags = ["-O1", "-ffp-contract=off", "-fno-builtin-pow", "-pipe", "-shared", "-fPIC"]
-        command = [*compiler, *flags, str(source), "-o", self._library, "-lm"]
+        source, self._library = folder / "code.c", folder / "code.so"
+        source.write_text(recipe.source, encoding="utf-8")
+        command = [*recipe.command, str(source), "-o", str(self._library), "-lm"]
         self._process = stack.enter_context(subprocess.Popen(command, stdin=DEVNULL, stdout=PIPE, stderr=STDOUT))
         stack.callback(self._process.kill)
 
     @classmethod
-    def of(cls, function: ca.Function, beside: Beside | None) -> "_Build | None":
-        compiler = find_compiler()
+    def of(cls, recipe: _Recipe | None) -> "_Build | None":
         with suppress(OSError):
-            return cls(function, beside, compiler) if compiler else None
+            return cls(recipe) if recipe else None
         return None
 
-    def result(self) -> ca.Function | None:
+    def result(self, load: Callable[[str], Any]) -> Any:
+        """Return what is loaded from the library, which is also kept in the cache. None if either failed."""
         try:
             self._process.communicate(timeout=60)
-            return None if self._process.returncode else self._load(self._library)
+            if self._process.returncode:
+                return None
+            loaded = load(str(self._library))
+            cache.store(self._recipe.key, self._library)
+            return loaded
         except (OSError, RuntimeError, subprocess.SubprocessError):
             return None
         finally:

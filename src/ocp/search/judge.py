@@ -117,7 +117,7 @@ class Judge:
         if (quota := self.quota) is None:
             confirmed = played.sound and played.final_time > 0 and played.error <= MET / 10
             return Ruling(played, played.cost, float(played.misses.max(initial=0)) if confirmed else np.inf)
-        found = self.player.on_patients(decision, np.arange(len(quota.patients)), MET / 10, confirm=True)
+        found = self.player.on_patients(decision)
         if (served := int((found.worst <= MET).sum())) > (self.most_served or (0,))[0]:
             self.most_served = served, decision
         miss = float(quota.miss(found.worst)) if quota.needs else float(found.worst.max())

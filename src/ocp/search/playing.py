@@ -12,6 +12,7 @@ from ocp.problem import Array, Decision, Problem, Scales
 from ocp.problem.operations import ON_ARRAYS
 from ocp.simulation import MET, Lines, Measures, Replay, Subjects, replay, scales_under, simulate, survey
 from ocp.simulation.batch import BatchSimulation
+from ocp.simulation.confirmed import CohortSimulation
 
 ROUGH, FINE = 1e-6, 1e-9  # the tolerances of a batch: to explore, and to finish
 PLAYING = 1e-7  # the accuracy of a simulation that is believed
@@ -73,7 +74,7 @@ class Player:
         """Every result says which side each of the `watched` jumps is on at the end."""
         outcomes = {f"side {k}": side_of(jump) for k, jump in enumerate(watched)}
         self.problem = problem = Problem.of(replace(case, outcomes=outcomes), outcomes=True)
-        self.scales, self._patients, self._accurate_work = survey(problem).typical, patients, 0.0
+        self.scales, self.threads, self._patients, self._accurate_work = survey(problem).typical, threads, patients, 0.0
         everyone = subjects_of(problem, patients, np.arange(len(patients)), problem.choices) if patients else None
         self._batch = BatchSimulation(problem, self.scales, threads, everyone)
         self.batched = True  # until the judge finds that the batches have misled it
@@ -98,27 +99,31 @@ class Player:
         size = max(together // each, 1)
         return Results.joined([self._some(lines[k : k + size], tolerance) for k in range(0, len(lines), size)])
 
-    def on_patients(self, decision: Decision, among: Array, accuracy: float, confirm: bool) -> Results:
-        """Play one decision accurately. With `confirm`, a patient whose simulations disagree has no result."""
+    def subjects(self, problem: Problem, among: Array | None = None) -> Subjects:
+        """Return those patients, or all, under the choices that the problem holds."""
         assert self._patients is not None
-        problem, parts = self.problem.choosing(decision.chosen), []
+        among = np.arange(len(self._patients)) if among is None else among
+        return subjects_of(problem, self._patients, among, problem.choice({})[None])
+
+    def on_patients(self, decision: Decision) -> Results:
+        """Play one decision on every patient. One whose simulations disagree has no result."""
+        problem = self.problem.choosing(decision.chosen)
         scales = scales_under(problem, decision, self.scales)
-        for some in np.array_split(among, -(-len(among) * problem.state_count // _STATES_TOGETHER)):
-            subjects = subjects_of(problem, self._patients, some, problem.choice({})[None])
-            found = simulate(problem, [decision], scales, accuracy, subjects, confirm)
-            parts.append(Results.of(found.measures, scales, found.error <= MET / 10 if confirm else True))
-            self._accurate_work += _ACCURATE_STEP * len(found.trajectories.owner)
-        return Results.joined(parts)
+        cohort = CohortSimulation(problem, decision, scales, self.threads)
+        chunks = cohort.in_chunks(self.subjects(problem), MET / 10)
+        found = Results.joined([Results.of(each.measures, scales, each.error <= MET / 10) for _, each in chunks])
+        self._accurate_work += cohort.work
+        return found
 
     def _some(self, lines: Lines, tolerance: float) -> Results:
         problem, everyone = self.problem, np.arange(len(self._patients or ()))
         if self.batched:
             subjects = subjects_of(problem, self._patients, everyone, lines.choices) if self._patients else None
             return Results.of(self._batch(lines, tolerance, subjects), self.scales)
-        decisions, accuracy = lines.decisions(problem), 30 * tolerance
+        decisions = lines.decisions(problem)
         self._accurate_work += _ACCURATE_SUBJECT * len(decisions)
         if self._patients:
-            return Results.joined([self.on_patients(each, everyone, accuracy, False) for each in decisions])
-        found = simulate(problem, decisions, self.scales, accuracy, confirm=False)
+            return Results.joined(list(map(self.on_patients, decisions)))
+        found = simulate(problem, decisions, self.scales, 30 * tolerance, confirm=False)
         self._accurate_work += _ACCURATE_STEP * len(found.trajectories.owner)
         return Results.of(found.measures, self.scales)

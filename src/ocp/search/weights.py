@@ -1,8 +1,8 @@
 """The mean cost over all patients, as a weighted mean over a few of them.
 
-Everyone is simulated under some small changes of the schedule. Patients respond in only a few different ways, so a few
-of them, with the right weights, respond to every change as the mean does (Carathéodory; Tchernychova and Lyons 2016).
-A schedule that is stationary for those is then stationary for all, which the same simulations check.
+Everyone's cost is differentiated by some changes of the schedule. Patients respond in only a few different ways, so a
+few of them, with the right weights, respond to every change as the mean does (Carathéodory; Tchernychova and Lyons
+2016). A schedule that is stationary for those is then stationary for all, which the same slopes check.
 """
 
 from collections.abc import Iterator
@@ -10,29 +10,40 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.problem import Array, Decision, Problem, Schedule
+from ocp.problem import Array, Decision, Problem, Scales
+from ocp.runtime.duals import dual
 from ocp.search.playing import Player
-from ocp.simulation import scales_under
+from ocp.simulation import Lines, Subjects, scales_under
+from ocp.simulation.batch import BatchSimulation
+from ocp.simulation.courses import Courses
 
 _BLOCKS = 12  # of the horizon, on each of which each control is changed
-_STEP = 0.01  # of a size
-_ACCURACY = 1e-7
+_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Responses:
     among: Array  # the patients
-    slopes: Array  # (patient, change): of the cost, for a change by a whole size, over the cost's size
+    slopes: Array  # (patient, change): the cost, and then its slope for a change by a whole size; over the cost's size
 
     @classmethod
     def of(cls, player: Player, decision: Decision, among: Array) -> "Responses":
-        problem, scales = player.problem, scales_under(player.problem, decision)
-        changed = [decision, *_changes(problem, decision, scales.control)]
-        costs = np.array([player.on_patients(each, among, _ACCURACY, False).cost for each in changed]).T
-        sound = np.isfinite(costs[:, 0])
-        costs = costs[sound][:, np.isfinite(costs[sound]).all(axis=0)]
-        size = max(np.abs(costs[:, 0]).mean(), scales.cost)
-        return cls(among[sound], np.column_stack([costs[:, 0], (costs[:, 1:] - costs[:, :1]) / _STEP]) / size)
+        problem = player.problem.choosing(decision.chosen)
+        scales, patients = scales_under(problem, decision), player.subjects(problem, among)
+        batch = BatchSimulation(problem, scales, player.threads, patients, thorough=True)
+
+        def courses(lines: Lines, subjects: Subjects) -> Courses:
+            return Courses.of(problem, lines, subjects).scanned(problem, subjects)
+
+        lines, columns = _in_blocks(problem, decision), []
+        unchanged = courses(lines, patients)
+        for size, changed, moved in _changes(problem, lines, patients, scales):
+            found = batch.play(patients, unchanged, batch.precision(_TOLERANCE), [(moved, courses(changed, moved))])
+            columns.append(size * found.slopes(lambda each: each.measures.cost)[:, 0])
+        sound = found.measures.sound
+        responses = np.column_stack([found.measures.cost, *columns])[sound]
+        size = max(np.abs(responses[:, 0]).mean(), scales.cost)
+        return cls(among[sound], responses[:, np.isfinite(responses).all(axis=0)] / size)
 
     def weights(self, most: int, enough: float) -> dict[int, float]:
         """Of as few patients as make the error small `enough`, or else of the `most`."""
@@ -53,22 +64,29 @@ class Responses:
         return float(np.abs(own @ self.slopes - self.slopes.mean(axis=0))[1:].sum())
 
 
-def _changes(problem: Problem, decision: Decision, sizes: Array) -> Iterator[Decision]:
-    end, middle = decision.final_time, problem.search_box().mean(axis=0)
-    calendars = problem.choosing(decision.chosen).calendars
-    for j, size in enumerate(np.where(sizes > 0, sizes, np.ptp(problem.search_box(), axis=0))):
-        starts = calendars.starts(j, end)
-        starts = np.linspace(0, end, _BLOCKS + 1)[:-1] if starts is None else starts[:: -(-len(starts) // _BLOCKS)]
-        rates = decision.rates.split(starts)
-        blocks = np.searchsorted(starts, rates.times(np.array([0.5]))[:, 0]) - 1
-        for block in range(len(starts)):
-            coefficients = rates.coefficients.copy()
-            own = coefficients[blocks == block, :, j]
-            coefficients[blocks == block, :, j] = own + _STEP * size * (1 if own.mean() < middle[j] else -1)
-            yield replace(decision, rates=Schedule(rates.breaks, np.clip(coefficients, *problem.control_bounds)))
-    if problem.free_time:
-        yield replace(decision, rates=decision.rates.stretched(end * (1 - _STEP)))
-    for (name, value), (low, high) in zip(decision.chosen.items(), problem.choices.T, strict=True):
-        yield decision.choosing(
-            {**decision.chosen, name: value + _STEP * (high - low) * (1 if 2 * value < low + high else -1)}
-        )
+def _block_starts(problem: Problem, j: int, end: float) -> Array:
+    starts = problem.calendars.starts(j, end)
+    return np.linspace(0, end, _BLOCKS + 1)[:-1] if starts is None else starts[:: -(-len(starts) // _BLOCKS)]
+
+
+def _in_blocks(problem: Problem, decision: Decision) -> Lines:
+    """Return the decision with a break wherever a block of a control starts."""
+    starts = [_block_starts(problem, j, decision.final_time) for j in range(len(problem.case.controls))]
+    return Lines.of(problem, replace(decision, rates=decision.rates.split(np.concatenate([np.empty(0), *starts]))))
+
+
+def _changes(
+    problem: Problem, lines: Lines, patients: Subjects, scales: Scales
+) -> Iterator[tuple[float, Lines, Subjects]]:
+    """Yield the size of each change, and the decision and the patients with their slopes by it."""
+    end, middles = lines.breaks[0, -1], (lines.breaks[0, :-1] + lines.breaks[0, 1:]) / 2
+    for j, size in enumerate(np.where(scales.control > 0, scales.control, np.ptp(problem.search_box(), axis=0))):
+        blocks = np.searchsorted(_block_starts(problem, j, end), middles) - 1
+        for block in np.unique(blocks).tolist():
+            slopes = np.zeros(lines.ends.shape)
+            slopes[0, blocks == block, :, j] = size
+            yield 1.0, replace(lines, ends=dual(lines.ends, slopes)), patients
+    if problem.free_time and problem.period is None:  # whole periods cannot stretch
+        yield 1.0, replace(lines, breaks=dual(lines.breaks, lines.breaks)), patients
+    for name, (low, high) in zip(problem.case.choose, problem.choices.T, strict=True):
+        yield high - low, lines, patients.by(problem, name)

@@ -55,7 +55,7 @@ def shoot(problem: Problem, start: Decision, scales: Scales, trials: int, steps:
     if (first := program.attempt(program.variables(start))) is None:
         return None
 
-    trials = min(trials, max(steps // len(first.trajectories.owner), _FEWEST_TRIALS))
+    trials = min(trials, max(steps // len(first.recording.trajectories.owner), _FEWEST_TRIALS))
     lagrangian, miss, converged = _Lagrangian(program, first), np.inf, False
     for left in range(_MOST_ROUNDS, 0, -1):
         allowance = (trials - lagrangian.trials) // min(left, 2 if len(first.residuals) else 1)

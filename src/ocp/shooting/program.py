@@ -3,22 +3,23 @@
 A dosed control has a value for each dose or period, and any other for each block.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import casadi as ca
 import numpy as np
 
 from ocp.case import Constraint
-from ocp.problem import Array, Decision, Functions, Problem, Scales, Schedule
+from ocp.problem import Array, Decision, Functions, Problem, Scales
 from ocp.problem.scales import choice_sizes
 from ocp.runtime.batch import Batch
-from ocp.simulation.segments import COEFFICIENTS, END, START, input_count
-from ocp.simulation.tape import Tape
-from ocp.simulation.trajectory import Trajectories
+from ocp.runtime.duals import dual
+from ocp.simulation import Lines, Subjects
+from ocp.simulation.courses import Courses
+from ocp.simulation.segments import COEFFICIENTS, EVENT, SAME_TIME, START, input_count
+from ocp.simulation.tape import Recording, Tape
 
 _TOLERANCE = 3e-5  # of a step
-_NUDGE = 1e-3  # of a chosen parameter's size. It may move any time or number, so its slope is a central difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Trial:
     """
 
     z: Array
-    trajectories: Trajectories
+    recording: Recording
     cost: float  # over its size
     residuals: Array
     steps: Array  # at whose end each is taken
@@ -69,19 +70,13 @@ class Program:
         return np.clip(np.concatenate(values) / self._sizes, *self.box)
 
     def decision(self, z: Array) -> Decision:
-        problem, values = self._problem, np.clip(z * self._sizes, *self._bounds)
-        own = np.split(values[: self._doses], np.cumsum(self._counts))[:-1]
-        ends, levels = self._shares * values[-1], np.zeros((len(self._shares) - 1, 1, len(own)))
-        dosed = {j: own[j] for j in range(len(own)) if problem.calendars.starts(j, ends[-1]) is not None}
-        for j in (j for j in range(len(own)) if j not in dosed):
-            levels[:, 0, j] = own[j]
-        return problem.dosed(Decision(Schedule(ends, levels), None, problem.named(values[self._doses : -1])), dosed)
+        return self._lines(z).decisions(self._problem)[0]
 
     def attempt(self, z: Array) -> Trial | None:
         """None if something has no value."""
-        problem, decision = self._problem, self.decision(z)
-        found = self.tape.record(decision)
-        if not found.complete[0]:
+        problem, lines = self._problem, self._lines(z)
+        recording = self._recorded(lines)
+        if not (found := recording.trajectories).complete[0]:
             return None
         functions, ends, last = problem.functions, found.ends, len(found.owner) - 1
         p = functions.with_local(found.p[0], ends.local)
@@ -98,10 +93,11 @@ class Program:
         gaps = np.hstack([left - right, ends.x[:, problem.bounded[1]] - problem.state_bounds[problem.bounded]])
 
         single = np.full(left.shape[1], last)
-        single[functions.timed] = np.searchsorted(ends.t[:, 0], problem.choosing(decision.chosen).times).clip(max=last)
+        events = found.segments[found.row, EVENT].astype(int)
+        single[functions.timed[-1 - events[events < 0]]] = np.flatnonzero(events < 0)
         bounds = problem.limit_bounds[:, self._always]
         over = np.maximum(gaps[:, self._always] - bounds[1], bounds[0] - gaps[:, self._always])
-        blocks = self._blocks(found, decision)[found.row]
+        blocks = np.searchsorted(lines.breaks[0, 1:-1], found.segments[found.row, START], "right")
         firsts = np.searchsorted(blocks, np.arange(len(self._shares) - 1))
         worst = over == np.maximum.reduceat(over, firsts)[blocks]
         along = np.maximum.reduceat(np.where(worst, np.arange(last + 1)[:, None], 0), firsts)
@@ -109,11 +105,11 @@ class Program:
         cost = (found.integrals[0, 0] + terminal[last, 0]) / self._scales.cost
         residuals = np.arcsinh(gaps[steps, self._owners] / self._limit_sizes)
         sound = np.isfinite(cost + residuals.sum()) and not np.isnan(over).any()
-        return Trial(z, found, cost, residuals, steps, p, measured_at) if sound else None
+        return Trial(z, recording, cost, residuals, steps, p, measured_at) if sound else None
 
     def gradient(self, trial: Trial, weights: Array) -> Array:
         """Of the cost plus weights . residuals."""
-        problem, found = self._problem, trial.trajectories
+        problem, found = self._problem, trial.recording.trajectories
         functions, ends, count = problem.functions, found.ends, problem.state_count
         constraints = len(problem.case.constraints)
         # The weight of the terminal cost and of each limit, at each step's end.
@@ -123,45 +119,58 @@ class Program:
         if len(functions.measures):
             by_measures = _slopes(functions)(
                 ends.x[-1], ends.u[-1], ends.t[-1], trial.p[-1], on[-1, : 1 + constraints]
-            )[3]
+            )[-1]
             on[trial.measured_at, 1 + functions.measuring] = np.nan_to_num(by_measures)
         seeds = np.zeros(found.polynomials[:, 0].shape)
         seeds[-1, count:] = on[-1, np.append(0, 1 + functions.integral)]
         on[-1, 1 + functions.integral] = 0
 
-        slopes = _slopes(functions)(ends.x, ends.u, ends.t, trial.p, on[:, : 1 + constraints])[:3]
-        by_x, by_u, by_t = (np.nan_to_num(slope, posinf=0, neginf=0) for slope in slopes)
+        slopes = _slopes(functions)(ends.x, ends.u, ends.t, trial.p, on[:, : 1 + constraints])[:-1]
+        by_x, by_u, by_t, by_chosen = (np.nan_to_num(slope, posinf=0, neginf=0) for slope in slopes)
         np.add.at(by_x.T, problem.bounded[1], on[:, 1 + constraints :].T)
         seeds[:, :count] = by_x * np.where(found.logarithms, ends.x, 1)
+
+        gradient = np.zeros(len(trial.z))
+        gradient[: self._doses] = self._by_values(trial, seeds, by_u)
+        if directions := len(trial.recording.directed.moved):
+            states, times = self.tape.push_forward(trial.recording)
+            gradient[self._doses : -1] = by_chosen.sum(axis=0)
+            gradient[self._doses :][:directions] += np.einsum("sdc,sc->d", states, seeds) + by_t[:, 0] @ times
+        return gradient * self._sizes
+
+    def _by_values(self, trial: Trial, seeds: Array, by_u: Array) -> Array:
+        """Return the slopes by each control's values in turn, given those by y and by u at each step's end."""
+        problem, found, lines = self._problem, trial.recording.trajectories, self._lines(trial.z)
         by_table = self.tape.pull_back(found, seeds)
-        np.add.at(by_table[:, START], found.row, by_t[:, 0] * (1 - found.span[:, 1]))
-        np.add.at(by_table[:, END], found.row, by_t[:, 0] * found.span[:, 1])
-
-        decision = self.decision(trial.z)
-        by_input = by_table[:, COEFFICIENTS:].reshape(len(by_table), 2, input_count(functions)).sum(axis=1)
+        by_input = by_table[:, COEFFICIENTS:].reshape(len(by_table), 2, input_count(problem.functions)).sum(axis=1)
         np.add.at(by_input[:, : by_u.shape[1]], found.row, by_u)
-        by_value = []
-        for j, starts in enumerate(self._starts(problem.choosing(decision.chosen), decision.final_time)):
-            owners = np.minimum(np.searchsorted(starts, found.segments[:, START], "right"), self._counts[j]) - 1
-            by_value.append(np.bincount(owners, by_input[:, j], self._counts[j]))
-        # The blocks' ends move with the final time. Inputs, calendars and timed constraints stay where they are.
-        times, end = found.segments[:, [START, END]], decision.final_time
-        stretching = np.concatenate([problem.calendars.fractions(end), self._shares * end])
-        by_time = (by_table[:, [START, END]] * np.isin(times, stretching) * times / end).sum()
-        by_choice = [self._by_choice(trial, weights, k) / self._sizes[k] for k in range(self._doses, len(trial.z) - 1)]
-        if problem.case.timings and problem.free_time:  # a block's end may have come to lie on a dose
-            by_time = self._by_choice(trial, weights, len(trial.z) - 1) / self._sizes[-1]
-        return np.concatenate([*by_value, by_choice, [by_time]]) * self._sizes
+        by_value: list[Array] = [np.empty(0)]
+        for j, starts in enumerate(self._starts(self._choosing(lines), lines.breaks[0, -1])):
+            begun = np.searchsorted(starts, found.segments[:, START] * (1 + SAME_TIME), "right")
+            by_value.append(np.bincount(np.minimum(begun, self._counts[j]) - 1, by_input[:, j], self._counts[j]))
+        return np.concatenate(by_value)
 
-    def _by_choice(self, trial: Trial, weights: Array, k: int) -> float:
-        nudge = _NUDGE * (np.arange(len(trial.z)) == k)
-        low, high = (self.attempt(np.clip(z, *self.box)) or trial for z in (trial.z - nudge, trial.z + nudge))
-        rise = high.cost - low.cost + weights @ (high.residuals - low.residuals)
-        return float(rise / (high.z[k] - low.z[k])) if high.z[k] > low.z[k] else 0.0
+    def _lines(self, z: Array) -> Lines:
+        problem, values = self._problem, np.clip(z * self._sizes, *self._bounds)
+        own = np.split(values[: self._doses], np.cumsum(self._counts))[:-1]
+        breaks, ends = self._shares * values[-1], np.zeros((len(self._shares) - 1, 2, len(own)))
+        dosed = {j: own[j][None] for j in range(len(own)) if problem.calendars.starts(j, breaks[-1]) is not None}
+        for j in (j for j in range(len(own)) if j not in dosed):
+            ends[..., j] = own[j][:, None]
+        return Lines(breaks[None], ends[None], values[None, self._doses : -1], dosed)
 
-    def _blocks(self, found: Trajectories, decision: Decision) -> Array:
-        """Return the block of each segment."""
-        return np.searchsorted(self._shares[1:-1] * decision.final_time, found.segments[:, START], "right")
+    def _recorded(self, lines: Lines) -> Recording:
+        """Return its steps, with a direction for each chosen parameter, and for a final time that is free."""
+        problem = self._choosing(lines)
+        subject = Subjects.alike(problem)
+        changes = [(lines, subject.by(problem, name)) for name in problem.case.choose]
+        if problem.free_time:  # the blocks' ends move with it, while calendars and timed constraints stay
+            changes.append((replace(lines, breaks=dual(lines.breaks, self._shares)), subject))
+        directions = [(moved, Courses.of(problem, changed, moved)) for changed, moved in changes]
+        return self.tape.record(subject, Courses.of(problem, lines, subject), directions)
+
+    def _choosing(self, lines: Lines) -> Problem:
+        return self._problem.choosing(self._problem.named(lines.choices[0]))
 
     def _starts(self, problem: Problem, final_time: float) -> list[Array]:
         """Return, for each control, the times from which it has each of its values."""
@@ -177,12 +186,18 @@ def _step_of(measure: Constraint, values: Array) -> int:
 
 @lru_cache(maxsize=8)
 def _slopes(functions: Functions) -> Batch:
-    """(x, u, t, p, weights) -> the gradients by x, u, t and the measures of weights . (terminal cost, residuals)."""
+    """(x, u, t, p, weights) -> the gradients of weights . (terminal cost, residuals).
+
+    They are by x, u, t, the chosen parameters and the measures.
+    """
     terms = ca.vertcat(functions.exact.terminal, functions.exact.residuals(range(len(functions.exact.left))))
     weights = ca.SX.sym("w", terms.numel())
     # Where a term has no weight it must not count, even if its slope is not finite there.
     weighted = ca.sum1(ca.if_else(weights == 0, 0, weights * terms))
     return Batch(
         [*functions.inputs, weights],
-        [ca.gradient(weighted, by) for by in (*functions.inputs[:3], functions.symbols(functions.measures))],
+        [
+            ca.gradient(weighted, by)
+            for by in (*functions.inputs[:3], *map(functions.symbols, (functions.chosen, functions.measures)))
+        ],
     )

@@ -25,7 +25,7 @@ _MOST_RUNS = 5
 _MOST_STEPS, _MOST_ROUGH_STEPS = 200_000, 5_000
 _HASTY = 1e-2  # an accuracy so rough serves only to rank many decisions, of which a few may be lost
 _INTEGRAL_FLOOR = 1e-3  # of an integral's usual size
-_GONE = 1e-250  # a population that ends below this counts as none
+GONE = 1e-250  # a population that ends below this counts as none
 _VANISHED = 1e-6  # of its usual size: a state that never exceeds this may be nothing but rounding errors
 
 
@@ -65,20 +65,16 @@ def simulate(
     subjects = subjects or Subjects.choosing(problem, np.array([problem.choice(each.chosen) for each in decisions]))
     runs = _Runs(problem, decisions, subjects, scales, restarts)
     with np.errstate(all="ignore"):
-        tolerance = max(_FIRST_TOLERANCE * accuracy, _TIGHTENING * _TIGHTEST)
-        precision = Precision(tolerance, runs.floors(), LEAST, 1.0, _MOST_STEPS if confirm else _MOST_ROUGH_STEPS)
-        precision = replace(precision, hasty=accuracy >= _HASTY and not confirm)
+        most, hasty = _MOST_STEPS if confirm else _MOST_ROUGH_STEPS, accuracy >= _HASTY and not confirm
+        precision = Precision(first_tolerance(accuracy), runs.floors(), LEAST, 1.0, most, hasty=hasty)
         latest, error = runs.first(precision), np.full(len(subjects), np.inf)
         news = runs.learn(latest, confirm)
         for run in range(1, _MOST_RUNS):
             if not (news or confirm):
                 break
-            if confirm:
-                # Where the segments set the steps, a tighter tolerance alone would repeat the same errors.
-                tolerance = max(precision.tolerance / _TIGHTENING, _TIGHTEST)
-                precision = replace(precision, tolerance=tolerance, least=precision.least / 100, share=_SHARE**run)
-            floors = runs.floors() / (_TIGHTENING ** (run - 1) if confirm else 1)
-            earlier, latest = latest, runs.integrate(replace(precision, floors=np.maximum(floors, precision.least)))
+            deeper = replace(precision, floors=np.maximum(runs.floors(), precision.least))
+            precision = tightened(precision, runs.floors(), run) if confirm else deeper
+            earlier, latest = latest, runs.integrate(precision)
             if earlier.complete.sum() > latest.complete.sum() and not news:
                 latest = earlier  # it cannot be done more exactly
                 break
@@ -88,6 +84,31 @@ def simulate(
         measures = _measure(problem, subjects, latest, exact)
     unresolved = [each.unresolved for each in runs.inputs]
     return Simulated(latest, measures, np.where([bool(why) for why in unresolved], np.inf, error), unresolved)
+
+
+def first_tolerance(accuracy: float) -> float:
+    return max(_FIRST_TOLERANCE * accuracy, _TIGHTENING * _TIGHTEST)
+
+
+def tightened(precision: Precision, floors: Array, run: int) -> Precision:
+    """Return the settings that follow these, for the run of that number. The first is 0.
+
+    Where the segments set the steps, a tighter tolerance alone would repeat the same errors.
+    """
+    tolerance, least = max(precision.tolerance / _TIGHTENING, _TIGHTEST), precision.least / 100
+    floors = np.maximum(floors / _TIGHTENING ** (run - 1), least)
+    return replace(precision, tolerance=tolerance, floors=floors, least=least, share=_SHARE**run)
+
+
+def floors_of(problem: Problem, scales: Scales, of_states: Array) -> Array:
+    """Return the floors of all that is integrated, given those of the states (subject, state)."""
+    integrals = _INTEGRAL_FLOOR * scales.of_flow(problem)[problem.state_count :]
+    return np.hstack([of_states, np.tile(integrals, (len(of_states), 1))])
+
+
+def state_sizes(peaks: Array, usual: Array) -> Array:
+    """Return the sizes that a run's peaks show. One that went astray must not excuse the errors of the next."""
+    return np.clip(peaks, _VANISHED * usual, usual)
 
 
 class _Runs:
@@ -135,15 +156,11 @@ class _Runs:
         return integrate(equations, pieces, self._starting, replace(precision, floors=floors)).end_to_end()
 
     def floors(self) -> Array:
-        integrals = self._scales.of_flow(self._problem)[self._peaks.shape[1] :]
-        return np.hstack(
-            [self._depths.shares * self._peaks, np.tile(_INTEGRAL_FLOOR * integrals, (len(self._peaks), 1))]
-        )
+        return floors_of(self._problem, self._scales, self._depths.shares * self._peaks)
 
     def learn(self, trajectories: Trajectories, thorough: bool) -> bool:
         """Take the sizes and the inputs from an integration. True if it can have missed something."""
-        # An integration that went astray can overstate a peak, and that must not excuse the errors of the next.
-        self._peaks = np.clip(trajectories.peaks, _VANISHED * self._scales.state, self._scales.state)
+        self._peaks = state_sizes(trajectories.peaks, self._scales.state)
         news = self._depths.deepen(trajectories, self._peaks)
         if self._terms.steered and thorough:
             known, self.inputs = self.inputs, [self._inputs(i, trajectories) for i in range(len(self._subjects))]
@@ -155,7 +172,7 @@ class _Runs:
         """Between their ends: in the states, the cost and the constraints' integrals."""
         ends = [each.ends[each.lasts] for each in (first, second)]
         floors = np.where(second.logarithms, 0, np.where(self._depths.followed, self._depths.shares, 1) * self._peaks)
-        sizes = np.maximum(np.abs(ends[1].x), np.maximum(floors, _GONE))
+        sizes = np.maximum(np.abs(ends[1].x), np.maximum(floors, GONE))
         integrals = [each.integrals.copy() for each in (first, second)]
         functions, taken = self._problem.functions, [np.empty((len(sizes), 0))] * 2
         if len(functions.measures):

@@ -28,14 +28,14 @@ Method = Callable[[Equation, ca.SX, ca.SX, ca.SX], Step]
 _BURST, _LONG_BURST = 32, 128  # attempts in one call: few waste little at the end, and many save calls
 _FEW = 8  # divides both
 _FEWEST_STEPS = 32  # over the horizon, so that a constraint is looked at even where the states are polynomials
-_STIFF = 0.7  # a step times the fastest rate: above this, stability sets the step sooner than accuracy
+STIFF = 0.7  # a step times the fastest rate: above this, stability sets the step sooner than accuracy
 _INSTANT = 1e-13  # of a segment
 _ACROSS_JUMP = 75  # where the slope jumps within a step, its error may be so many times the estimate
 _LOCATED = 1e-10  # of a segment: a switch that is thrown within so short a step is placed well enough
 _HALVING = 360.0  # the squared error at which the next attempt is half as long
 _STRETCH = 1.05  # a step grows by this much to reach the end of its segment
 _STRAGGLING = 4  # times the attempts that most subjects took
-_WORTH_SWITCHING = 500  # explicit steps still to go
+WORTH_SWITCHING = 500  # explicit steps still to go
 _STOPPED = 2.0  # in place of the fraction, once a step has ended where the stop condition holds
 
 # What is carried between attempts: these three, then y. And what each attempt records: these five, then y's polynomial.
@@ -105,8 +105,8 @@ def integrate(equations: Equations, tables: Sequence[Array], subjects: Subjects,
             stuck = advance <= 1e-15 * after[:, _FRACTION]
             active[who] = (after[:, _PLACE] < ends[who]) & (after[:, _FRACTION] < _STOPPED) & ~(stuck & stiff[who])
             now = table[place, START] + after[:, _FRACTION] * (table[place, END] - table[place, START])
-            limited = 2 * (accepted & (record[..., _STIFFNESS] > _STIFF)).sum(axis=1) > accepted.sum(axis=1)
-            stiff[who] |= stuck | (limited & (final_times[who] - now > _WORTH_SWITCHING * after[:, _STEP]))
+            limited = 2 * (accepted & (record[..., _STIFFNESS] > STIFF)).sum(axis=1) > accepted.sum(axis=1)
+            stiff[who] |= stuck | (limited & (final_times[who] - now > WORTH_SWITCHING * after[:, _STEP]))
         attempts += made
 
     owner = np.concatenate(owners)
@@ -175,7 +175,8 @@ class Guarded:
     noise: ca.SX
 
     def slope(self, y: ca.SX, s: ca.SX) -> ca.SX:
-        return self.equations.slope(ca.if_else((y < 0) * (y > -self.noise), 0, y), s)
+        own, slopes = ca.vertsplit(y, [0, self.equations.primal, y.numel()])
+        return self.equations.slope(ca.vertcat(ca.if_else((own < 0) * (own > -self.noise), 0, own), slopes), s)
 
     def derivatives(self, y: ca.SX, s: ca.SX) -> tuple[ca.SX, ca.SX]:
         return self.equations.derivatives(y, s)
@@ -200,13 +201,14 @@ def _attempt(equations: Equations, method: Method) -> Kernel:
 def attempt_of(equations: Equations, method: Method) -> ca.Function:
     """Return the function from (carried, segment, numbers, settings) to what is carried next, and the step's record."""
     carried, settings = ca.SX.sym("carried", _Y + equations.size), ca.SX.sym("settings", 4 + equations.size)
-    (place, s, wanted), y = ca.vertsplit(carried[:_Y]), carried[_Y:]
-    last, tolerance, floors = settings[0], settings[2], settings[4:]
+    place, s, wanted = ca.vertsplit(carried[:_Y])
+    y, last, tolerance, floors = equations.entered(carried[_Y:], s), settings[0], settings[2], settings[4:]
 
     instant, h = equations.width == 0, span_of(equations)(carried, equations.segment, settings)[1]
     closing = h == 1 - s
     plain = ca.DM(np.append(~equations.logarithms, np.ones(equations.size - len(equations.logarithms))))
-    step = method(Guarded(equations, plain * (y >= 0) * tolerance * floors), y, s, h)
+    level = plain * ca.DM(np.arange(equations.size) < equations.primal)  # a slope has no sign to keep
+    step = method(Guarded(equations, (level * (y >= 0) * tolerance * floors)[: equations.primal]), y, s, h)
 
     # What rises from nothing has no relative accuracy at first. Over a step this short, that leaves no trace.
     counted = 1 - plain * ca.logic_and(h <= _INSTANT, ca.fabs(step.end) > ca.fabs(y))
@@ -214,10 +216,10 @@ def attempt_of(equations: Equations, method: Method) -> ca.Function:
     allowed = tolerance * (plain * (ca.fabs(step.end) + floors) + (1 - plain) * ca.fmax(1, y / np.log(LEAST)))
     squared = sum(ca.sumsqr(counted * error / allowed) for error in step.errors)
     # A real change of sign ends with the slope pointing on. One that points back is an error, within the tolerance.
-    overshot = plain * (y >= 0) * (step.end < 0) * (step.end > -allowed) * (step.slope >= 0)
+    overshot = level * (y >= 0) * (step.end < 0) * (step.end > -allowed) * (step.slope >= 0)
     end = ca.if_else(overshot, -step.end, step.end)
     # Were a population to underflow, it could never grow back.
-    end = ca.if_else(plain * (floors <= equations.least) * (y > 0) * (end < equations.least), equations.least, end)
+    end = ca.if_else(level * (floors <= equations.least) * (y > 0) * (end < equations.least), equations.least, end)
     end = equations.joined(y, ca.if_else(instant, y, end))
 
     to, (a, b, c) = ca.if_else(closing, 1, s + h), step.bends
@@ -242,7 +244,7 @@ def attempt_of(equations: Equations, method: Method) -> ca.Function:
         place + accepted * closing,
         ca.if_else(accepted, ca.if_else(equations.stops(end, to), _STOPPED, to * (1 - closing)), s),
         following,
-        ca.if_else(accepted, end, y),
+        ca.if_else(accepted, equations.left(y, s, end, to), carried[_Y:]),
     )
     record = ca.vertcat(accepted, place, s, to, stiffness, *polynomial)
     inputs = [carried, *equations.inputs, settings]

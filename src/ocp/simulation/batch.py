@@ -1,48 +1,87 @@
 """The batched mode: thousands of decisions, or of patients, each by adaptive steps, in machine code on all cores.
 
-It steps through doses, events, switches, delays and stops as the accurate mode does, but runs only once and keeps no
-trajectory. So it ranks candidates, and never confirms one.
+It steps through doses, events, switches, delays and stops as the accurate mode does, but keeps no trajectory. One run
+ranks candidates, or gives slopes. `confirmed.py` makes of several runs a result that can be believed.
 """
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
 from ocp.problem import Array, Problem, Scales
 from ocp.problem.signs import never_negative
-from ocp.runtime.loop import Passes
-from ocp.simulation.equations import Equations, numbers_of, states_of
-from ocp.simulation.gathering import COMPLETE, OUT_OF_STEPS, STOPPED, Carried, Watched, gathering_loop
+from ocp.runtime.duals import dual, slope_of
+from ocp.runtime.loop import Passes, Rows
+from ocp.simulation.adaptive import Precision
+from ocp.simulation.courses import Courses
+from ocp.simulation.directions import Directed, Direction
+from ocp.simulation.equations import LEAST, Equations, states_of
+from ocp.simulation.gathering import COMPLETE, OUT_OF_STEPS, PROVED_STIFF, STOPPED, Carried, Watched, gathering_loop
 from ocp.simulation.history import before_start, longest_step
 from ocp.simulation.lines import Lines
 from ocp.simulation.measure import Measures, Readings, finish
 from ocp.simulation.methods import dormand_prince, rodas
-from ocp.simulation.populations import logarithms
+from ocp.simulation.populations import PEAK, logarithms
+from ocp.simulation.segments import ECHOES, END
 from ocp.simulation.subjects import Subjects
-from ocp.simulation.tables import differ_between_patients, tables_of
 from ocp.simulation.trajectory import Instants
 
-_FEWEST_STEPS = 16  # over the horizon
-_MOST_ATTEMPTS, _MOST_FOR_A_ROW = 2000, 60  # a subject who needs more explicit steps is taken to be stiff
+_FEWEST_STEPS = 16  # over the horizon. A thorough run takes twice as many
+_MOST_STEPS, _MOST_THOROUGH_STEPS, _MOST_FOR_A_ROW = 2000, 50_000, 60
 _FLOOR, _POPULATION_FLOOR = 1e-3, 1e-12  # of its size, down to which a value keeps its relative accuracy
 _PER_ROW = 400  # instructions that take as long as building a row of a table
 
 
+@dataclass(frozen=True, eq=False)
+class Gathered:
+    """What one run gave. The arrays have a first axis for the subjects."""
+
+    measures: Measures
+    outputs: Array  # (subject, time, output). NaN at a time that the subject did not reach
+    stopped: Array
+    marks: Array  # those of `marks_after`, if the run was thorough
+    moved: Sequence["Gathered"] = ()  # the same as duals, for each direction
+
+    def slopes(self, of: Callable[["Gathered"], Array]) -> Array:
+        """Return the slopes of any of its numbers, with a last axis for the directions."""
+        return np.stack([slope_of(of(each)) for each in self.moved], axis=-1)
+
+
 class BatchSimulation:
-    def __init__(self, problem: Problem, scales: Scales, threads: int = 1, patients: Subjects | None = None) -> None:
-        """The `patients`, if there are any, show which states are positive for everyone."""
-        functions, self._problem, self._threads = problem.functions, problem, threads
+    def __init__(
+        self,
+        problem: Problem,
+        scales: Scales,
+        threads: int = 1,
+        patients: Subjects | None = None,
+        outputs: Sequence[str] = (),
+        varying: Sequence[str] = (),
+        thorough: bool = False,
+    ) -> None:
+        """Prepare to play subjects of this problem. Any `patients` show which states are positive for everyone.
+
+        The `outputs` are states or definitions. The parameters that are `varying` are those of the courses' covariates.
+        """
+        case, functions, self.problem, self._threads = problem.case, problem.functions, problem, threads
         logged = np.array(logarithms(functions, Subjects.choosing(problem, problem.choices)))
-        logged &= logarithms(functions, patients) if patients else True
-        self._equations = Equations.shared(functions, tuple(logged.tolist()), 1)
+        self.logarithms = logged & logarithms(functions, patients) if patients else logged
+        self._varying = tuple(map(list(case.parameters).index, varying))
         self._watched = Watched(
-            tuple(problem.case.constraints[i].relation for i in functions.path),
+            tuple(case.constraints[i].relation for i in functions.path),
             tuple(zip(*(each.tolist() for each in problem.bounded), strict=True)),
-            sum(event.rule for event in problem.case.events),
+            sum(event.rule for event in case.events),
+            tuple(map([*(state.name for state in case.states), *case.definitions].index, outputs)),
+            thorough,
         )
-        self._places = Carried(self._equations, self._watched)
+        self._always = np.append(functions.path, np.arange(len(case.constraints), problem.limit_bounds.shape[1]))
+        self._always, self.scales = self._always.astype(int), scales
+        self._sizes = np.append(scales.state, scales.of_flow(problem)[problem.state_count :])
         positive = never_negative(problem)
-        populations = np.array([state.name in positive for state in problem.case.states]) & (problem.initial > 0)
-        integrals = scales.of_flow(problem)[problem.state_count :]
-        self._floors = np.append(np.where(populations, _POPULATION_FLOOR, _FLOOR) * scales.state, _FLOOR * integrals)
+        populations = np.array([state.name in positive for state in case.states]) & (problem.initial > 0)
+        self._floors = _FLOOR * self._sizes
+        self._floors[np.flatnonzero(populations)] = _POPULATION_FLOOR * scales.state[populations]
         self._methods = [dormand_prince, rodas]
         self._usual_attempts = 2.0 * _FEWEST_STEPS
         self.gave_up = 0  # subjects for whom both methods ran out of steps
@@ -50,65 +89,153 @@ class BatchSimulation:
 
     def foresee(self, subjects: int) -> None:
         """Begin to compile its loop on another core, if so many subjects would be worth that."""
-        gathering_loop(self._equations, self._methods[0], self._watched).foresee(int(subjects * self._usual_attempts))
+        loop = gathering_loop(self._equations(1), self._methods[0], self._watched)
+        loop.foresee(int(subjects * self._usual_attempts))
 
-    @np.errstate(all="ignore")
+    def precision(self, tolerance: float) -> Precision:
+        """Return the settings of a run that knows nothing of the subjects' own sizes."""
+        most = _MOST_THOROUGH_STEPS if self._watched.thorough else _MOST_STEPS
+        return Precision(tolerance, self._floors, LEAST, 1.0, most)
+
     def __call__(self, lines: Lines, tolerance: float, subjects: Subjects | None = None) -> Measures:
         """Play each decision with the numbers that it chooses, or on as many of the `subjects` in turn as it has."""
-        problem, places = self._problem, self._places
-        subjects = subjects or Subjects.choosing(problem, lines.choices)
-        decision = np.arange(len(subjects)) // (len(subjects) // len(lines))
-        if differ_between_patients(problem):
-            lines, decision = lines[decision], np.arange(len(subjects))
-        table, lengths = tables_of(problem, lines, subjects[:: len(subjects) // len(lines)])
-        last, final_times = lengths.cumsum()[decision], lines.breaks[decision, -1]
+        subjects = subjects or Subjects.choosing(self.problem, lines.choices)
+        return self.play(subjects, Courses.of(self.problem, lines, subjects), self.precision(tolerance)).measures
 
-        outset = np.zeros((len(subjects), places.size))
-        outset[:, 0], outset[:, 2] = last - lengths[decision], final_times
-        outset[:, places.y], outset[:, places.over] = self._equations.start(subjects.initial), -np.inf
-        shared = np.tile(np.append([tolerance, 1.0], self._floors), (len(subjects), 1))
-        longest = np.minimum(final_times / _FEWEST_STEPS, longest_step(problem.functions, subjects.p))
-        most = np.ceil(_MOST_ATTEMPTS + _MOST_FOR_A_ROW * lengths[decision] + 2 * final_times / longest)
-        fixed = np.column_stack([numbers_of(subjects.p), last, longest, shared, final_times, most])
-        self.work += _PER_ROW * (len(table) + 4 * len(subjects))
-        return self._measures(subjects, self._integrated(outset, table, fixed), final_times)
+    @np.errstate(all="ignore")
+    def play(
+        self,
+        subjects: Subjects,
+        courses: Courses,
+        precision: Precision,
+        directions: Sequence[Direction] = (),
+        depths: Array | None = None,
+    ) -> Gathered:
+        """Run once, with exact slopes in any `directions`. `depths` is what `marks_after` takes, for each subject."""
+        problem, count = self.problem, len(subjects)
+        directed = Directed.of(problem, subjects, courses, directions, ECHOES if self._watched.thorough else 1)
+        tables, equations = directed.tables, directed.equations(self._equations(courses.lines.degree))
+        places, last = Carried(equations, self._watched), tables.lengths.cumsum()[directed.course]
+        final_times, y = tables.rows[last - 1, END], directed.start(equations)
 
-    def _integrated(self, outset: Array, table: Array, fixed: Array) -> Array:
-        """Return what each subject carries at its end. Once most prove stiff, no explicit step is tried again."""
-        places, carried, waiting = self._places, outset.copy(), np.arange(len(outset))
+        outset = np.zeros((count, places.size))
+        outset[:, 0], outset[:, 2], outset[:, places.y.T.ravel()] = (
+            last - tables.lengths[directed.course],
+            final_times,
+            y,
+        )
+        outset[:, places.over[:, 0]], outset[:, places.marks[PEAK + 1 :]] = -np.inf, np.inf
+        depths = np.zeros((count, *places.marks[:2].shape)) if depths is None else depths
+        fixed, most = self._fixed(directed, precision, last, final_times, depths.reshape(count, -1))
+        past = before_start(equations, y) if len(equations.lagged) else y[:, :0]
+        shape = (count, tables.sources.shape[1], len(self._watched.outputs), 1 + len(directions))
+        rows = Rows(outset, fixed, np.ascontiguousarray(past), np.full((*shape[:2], prod(shape[2:])), np.nan))
+        self.work += _PER_ROW * (len(tables.rows) + 4 * count)
+        self._integrate(
+            equations, places, rows, np.ascontiguousarray(np.column_stack([directed.table, tables.slots])), most
+        )
+
+        outputs = rows.readings
+        if (tables.sources != np.arange(shape[1])).any():
+            outputs = outputs[np.arange(count)[:, None], tables.sources[directed.course]]
+        ending = _Ending(problem, equations, places, self._always, rows.carried, outputs.reshape(shape), final_times)
+        return ending.gathered(subjects, 0, [ending.gathered(own, k) for k, own in enumerate(directed.moved, 1)])
+
+    def _fixed(
+        self, directed: Directed, precision: Precision, last: Array, final_times: Array, depths: Array
+    ) -> tuple[Array, int]:
+        """Return the numbers that `gathering_loop` takes for each subject, and the most attempts that any may make."""
+        fewest = _FEWEST_STEPS * (2 if self._watched.thorough else 1)
+        longest = np.minimum(
+            precision.share * final_times / fewest, longest_step(self.problem.functions, directed.subjects.p)
+        )
+        forced = _MOST_FOR_A_ROW * directed.tables.lengths[directed.course] + 2 * final_times / longest
+        most = np.ceil(precision.most_steps + forced)
+        parts = [
+            directed.numbers(precision.least),
+            np.column_stack([last, longest]),
+            np.array([precision.tolerance, precision.share]),
+            precision.floors,
+            *map(self._slope_floors, directed.moved),
+            np.column_stack([final_times, most]),
+            _FLOOR * self.scales.of_limits(self.problem)[self._always],
+            depths,
+        ]
+        fixed = np.hstack([np.broadcast_to(part, (len(last), part.shape[-1])) for part in parts])
+        return np.ascontiguousarray(fixed), int(np.nan_to_num(most).max())
+
+    def _equations(self, degree: int) -> Equations:
+        return Equations.shared(self.problem.functions, tuple(self.logarithms.tolist()), degree, self._varying)
+
+    def _slope_floors(self, moved: Subjects) -> Array:
+        """Return the slope of each component if it changed in proportion to the number that moves most."""
+        numbers = np.hstack([moved.p, moved.initial])
+        shares = np.abs(np.nan_to_num(slope_of(numbers) / numbers.real, posinf=0, neginf=0)).max(axis=1, keepdims=True)
+        sizes = self._sizes.copy()
+        sizes[np.flatnonzero(self.logarithms)] = 1
+        return sizes * np.where(shares > 0, shares, 1)
+
+    def _integrate(self, equations: Equations, places: Carried, rows: Rows, table: Array, most: int) -> None:
+        """Take each subject to its end. Once most prove stiff, no explicit step is tried again."""
+        outset, waiting, own = rows.carried.copy(), np.arange(len(rows)), rows
         for method in tuple(self._methods):
-            loop, own = gathering_loop(self._equations, method, self._watched), outset[waiting]
-            passes = Passes(int(len(own) * self._usual_attempts), int(fixed[:, -1].max()))
-            past = before_start(self._equations, own[:, places.y]) if len(self._equations.lagged) else own[:, :0]
-            loop.run(own, table, fixed[waiting], past, passes, self._threads)
-            carried[waiting], self._usual_attempts = own, own[:, places.attempts].mean()
-            self.work += own[:, places.attempts].sum() * loop.length
-            unfinished = own[:, places.standing] == OUT_OF_STEPS
-            if method is rodas and 2 * (~unfinished).sum() > len(outset):
+            loop = gathering_loop(equations, method, self._watched)
+            loop.run(own, table, Passes(int(len(own) * self._usual_attempts), most), self._threads)
+            if own is not rows:
+                rows.carried[waiting], rows.readings[waiting] = own.carried, own.readings
+            self._usual_attempts = own.carried[:, places.attempts].mean()
+            self.work += own.carried[:, places.attempts].sum() * loop.length
+            unfinished = np.isin(own.carried[:, places.standing], (OUT_OF_STEPS, PROVED_STIFF))
+            if method is rodas and 2 * (~unfinished).sum() > len(rows):
                 self._methods = [rodas]
             if not len(waiting := waiting[unfinished]):
                 break
+            own = Rows(outset[waiting], rows.fixed[waiting], rows.first[waiting], np.nan * rows.readings[waiting])
         self.gave_up += len(waiting)
-        return carried
 
-    def _measures(self, subjects: Subjects, carried: Array, final_times: Array) -> Measures:
-        problem, places, functions = self._problem, self._places, self._problem.functions
-        standing = carried[:, places.standing]
-        y = np.where(np.isin(standing, (COMPLETE, STOPPED))[:, None], carried[:, places.y], np.nan)
-        ends = np.where(standing == STOPPED, carried[:, places.time], final_times)
-        x = states_of(y, self._equations.logarithms)
-        local = np.hstack([subjects.p[:, functions.modes], carried[:, places.lags]])
-        final = Instants(x, np.zeros((len(x), functions.u.numel())), ends[:, None], local)
 
-        readings, constraints = Readings.blank(problem, final), len(problem.case.constraints)
-        always = np.append(functions.path, np.arange(constraints, readings.value.shape[1])).astype(int)
-        outward = np.where(problem.limit_bounds[1, always] == 0, 1, -1)
-        readings.value[:, always] = carried[:, places.right] + outward * carried[:, places.over]
-        readings.target[:, always] = carried[:, places.right]
+@dataclass(frozen=True, eq=False)
+class _Ending:
+    """What the subjects carry at the end of a run, from which their measures follow."""
+
+    problem: Problem
+    equations: Equations
+    places: Carried
+    always: Array  # the positions of the limits that must always hold
+    carried: Array
+    outputs: Array  # (subject, time, output, value and slopes)
+    final_times: Array
+
+    def gathered(self, subjects: Subjects, direction: int, moved: Sequence[Gathered] = ()) -> Gathered:
+        """Return it as plain numbers for direction 0, and else as duals, which the `subjects` must be too."""
+        problem, places, functions, carried = self.problem, self.places, self.problem.functions, self.carried
+
+        def own(numbers: Array) -> Array:
+            return dual(numbers[..., 0], numbers[..., direction]) if direction else numbers[..., 0]
+
+        stopped = carried[:, places.standing] == STOPPED
+        reached = stopped | (carried[:, places.standing] == COMPLETE)
+        y, ends = np.where(reached[:, None], own(carried[:, places.y]), np.nan), own(carried[:, places.time])
+        ends.real[~stopped, 0] = self.final_times[~stopped]
+        p = subjects.p.astype(y.dtype)
+        p[:, [*functions.lags, *self.equations.varying]] = own(carried[:, places.changing])
+        x = states_of(y, self.equations.logarithms)
+        final = Instants(x, np.zeros((len(x), functions.u.numel())), ends, p[:, functions.local])
+
+        readings, constraints, right = (
+            Readings.blank(problem, final),
+            len(problem.case.constraints),
+            own(carried[:, places.right]),
+        )
+        over = own(carried[:, places.over])
+        readings.value[:, self.always] = right + np.where(problem.limit_bounds[1, self.always] == 0, over, -over)
+        readings.target[:, self.always] = right
         readings.target[:, constraints:] = subjects.state_bounds[:, problem.bounded[0], problem.bounded[1]]
         if len(timed := functions.timed):  # one that comes after the stop is read at the stop
-            _, left, right = functions.conditions(*final.arguments(functions, subjects.p))
+            _, left, right = functions.conditions(*final.arguments(functions, p))
             seen = carried[:, places.timed_seen] > 0
-            readings.value[:, timed] = np.where(seen, carried[:, places.timed_left], left[:, timed])
-            readings.target[:, timed] = np.where(seen, carried[:, places.timed_right], right[:, timed])
-        return finish(problem, subjects, final, y[:, problem.state_count :], readings)
+            readings.value[:, timed] = np.where(seen, own(carried[:, places.timed_left]), left[:, timed])
+            readings.target[:, timed] = np.where(seen, own(carried[:, places.timed_right]), right[:, timed])
+        at_end = Subjects(p, subjects.initial, subjects.state_bounds, subjects.times)
+        measures = finish(problem, at_end, final, y[:, problem.state_count :], readings)
+        return Gathered(measures, own(self.outputs), stopped, carried[:, places.marks], moved)

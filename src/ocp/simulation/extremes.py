@@ -8,7 +8,8 @@ from ocp.simulation.segments import EVENT, START
 from ocp.simulation.subjects import Subjects
 from ocp.simulation.trajectory import Instants, Trajectories
 
-_SAMPLES = np.linspace(0, 1, 5)
+PROBE = 1e-6  # of a stretch: a look so far inside its end shows whether a value is still rising there
+_SAMPLES = np.append(np.linspace(0, 1, 5), [PROBE, 1 - PROBE])
 _PRECISION = 1e-11  # of the terms compared
 _MOST_ROUNDS = 12
 _MOST_GROWTH = 8  # of the number of stretches, which rounding noise could drive without end
@@ -40,6 +41,7 @@ def worst_points(problem: Problem, subjects: Subjects, trajectories: Trajectorie
             sizes = np.concatenate([(np.abs(left) + np.abs(right))[..., path], sizes], axis=-1)
         over = np.where(np.isnan(over), np.inf, over)  # nothing is worse than having no value
 
+        over, probes = over[:, :5], over[:, 5:]
         top = over.max(axis=1)
         np.maximum.at(worst, owner, top)
         stretch, limit = (found[::-1] for found in np.nonzero(top == worst[owner]))  # of equals, the earliest
@@ -50,9 +52,10 @@ def worst_points(problem: Problem, subjects: Subjects, trajectories: Trajectorie
         rises = np.diff(over, axis=1)
         bend = np.abs(np.diff(rises, axis=1)).max(axis=1)
         monotone = np.maximum(rises.min(axis=1), -rises.max(axis=1)) > bend
+        monotone &= probes.max(axis=1) <= top  # or a kink turns it just before the end
         beaten = np.where(wanted, worst[owner], np.maximum(worst[owner], 0))
         kept = (~monotone & (top + bend > beaten + _PRECISION * sizes.max(axis=1))).any(axis=1)
-        steps, starts, width = np.repeat(steps[kept], 4), fractions[kept, :-1].ravel(), width / 4
+        steps, starts, width = np.repeat(steps[kept], 4), fractions[kept, :4].ravel(), width / 4
 
     return trajectories.within(at_step.ravel(), at_fraction.reshape(-1, 1))[np.arange(at_step.size).reshape(shape), 0]
 

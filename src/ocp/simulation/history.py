@@ -12,7 +12,7 @@ import numpy as np
 
 from ocp.problem import Array, Functions
 from ocp.simulation.equations import PAST_NODES, Equations
-from ocp.simulation.segments import START
+from ocp.simulation.segments import EVENT, START
 
 _DEGREE = 4
 _FEWEST = 16  # steps in a window; a larger one has four times as many, and so forth
@@ -30,7 +30,7 @@ def longest_step(functions: Functions, p: Array) -> Array:
 
 def before_start(equations: Equations, y: Array) -> Array:
     """Return each subject's first row of the past, in which its lagged states have their initial values."""
-    return np.column_stack([np.tile([-NEVER, 0], (len(y), 1)), y[:, equations.lagged].repeat(_DEGREE + 1, 1)])
+    return np.column_stack([np.tile([-NEVER, 0], (len(y), 1)), y[:, equations.remembered].repeat(_DEGREE + 1, 1)])
 
 
 class History:
@@ -97,20 +97,33 @@ def times_to_read(equations: Equations) -> ca.Function:
     start, length = equations.segment[START] + step[0] * equations.width, step[1] * equations.width
     inset = ca.fmin(_INSET * (start + length), length / 2)
     times = start + inset + (length - 2 * inset) * ca.DM(PAST_NODES)
+    if equations.directions:  # a stretch of no length comes after any echo at its time
+        times += _INSET * start * (length == 0) * (equations.segment[EVENT] == 0)
     times = ca.vertcat(*(times - delay for delay in ca.vertsplit(delays)))
     return ca.Function("times", [step, equations.segment, delays, reach], [times, start + length > reach])
 
 
-def past_from(lags: int) -> ca.Function:
+def past_from(lags: int, directions: int = 0) -> ca.Function:
     """Return the function from a step, the times to read and the rows that hold them to the equations' `past`."""
     step, times = ca.SX.sym("step", 2), ca.SX.sym("times", len(PAST_NODES) * lags)
-    rows, values = ca.SX.sym("rows", 2 + (_DEGREE + 1) * lags, times.numel()), []
+    rows = ca.SX.sym("rows", 2 + (_DEGREE + 1) * lags * (1 + directions), times.numel())
+    values: list[list[ca.SX]] = [[] for _ in range(directions + 2)]  # then each direction's slopes, and the rates
     for k, time in enumerate(ca.vertsplit(times)):
-        s = ca.fmin(ca.fmax((time - rows[0, k]) / (rows[1, k] - rows[0, k]), 0), 1)
-        own = rows[2 + (_DEGREE + 1) * (k // len(PAST_NODES)) :, k]
-        value = sum(comb(_DEGREE, j) * s**j * (1 - s) ** (_DEGREE - j) * own[j] for j in range(_DEGREE + 1))
+        length = rows[1, k] - rows[0, k]
+        s = ca.fmin(ca.fmax((time - rows[0, k]) / length, 0), 1)
+        own, *slopes = ca.horzsplit(ca.reshape(rows[2:, k], _DEGREE + 1, -1)[:, k // len(PAST_NODES) :: lags])
+        value = _bernstein(own, s)
         # Between two ends that are not negative, a dip of the size of the errors is no change of sign.
-        values.append(
-            ca.if_else((value < 0) * (value > -1e-3 * (own[0] + own[_DEGREE])) * (own[0] * own[_DEGREE] >= 0), 0, value)
-        )
-    return ca.Function("past", [step, times, ca.vec(rows)], [ca.vertcat(step, *values)])
+        dips = (value < 0) * (value > -1e-3 * (own[0] + own[_DEGREE])) * (own[0] * own[_DEGREE] >= 0)
+        rate = _DEGREE * _bernstein(ca.diff(own), s) / length
+        for kind, found in zip(
+            values, [ca.if_else(dips, 0, value), *(_bernstein(e, s) for e in slopes), rate], strict=True
+        ):
+            kind.append(found)
+    wanted = values if directions else values[:1]
+    return ca.Function("past", [step, times, ca.vec(rows)], [ca.vertcat(step, *(v for kind in wanted for v in kind))])
+
+
+def _bernstein(coefficients: ca.SX, s: ca.SX) -> ca.SX:
+    degree = coefficients.numel() - 1
+    return sum(comb(degree, j) * s**j * (1 - s) ** (degree - j) * coefficients[j] for j in range(degree + 1))

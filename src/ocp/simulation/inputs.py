@@ -54,7 +54,7 @@ def inputs_of(problem: Problem, final_time: float | None = None) -> Inputs:
 
 def inputs_for(functions: Functions, p: Array, initial: Array, final_time: float, path: Path | None = None) -> Inputs:
     """Where a term mixes t with the states, they follow `path`. Without one they are held, and nothing is concluded."""
-    found, switches = _scanned(functions, p, initial, final_time, path), functions.switches
+    found, switches = scanned_inputs(functions, p, initial, final_time, path), functions.switches
     if not (switches.timed.any() and switches.straight):
         return found
     return _with_switches(found, _switching(functions, tuple(p.tolist()), final_time))
@@ -72,7 +72,8 @@ def _with_switches(found: Inputs, times: tuple[float, ...]) -> Inputs:
     return Inputs(np.union1d(found.breaks, times), found.unresolved)
 
 
-def _scanned(functions: Functions, p: Array, initial: Array, final_time: float, path: Path | None) -> Inputs:
+def scanned_inputs(functions: Functions, p: Array, initial: Array, final_time: float, path: Path | None) -> Inputs:
+    """Return those that must be searched for, which are all but the switches whose times have a closed form."""
     terms = TimeTerms.of(functions)
     if not terms.sharp:
         return _NONE

@@ -6,20 +6,33 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ocp.problem import Array, Decision, Problem, Schedule
+from ocp.problem.piecewise import elevation
+from ocp.runtime.duals import with_value
+from ocp.simulation.segments import degree_of
 
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Decisions whose rates are straight lines, with as many pieces each."""
+    """Decisions with as many pieces each. Their rates are straight lines, unless they come from a solver's answer."""
 
     breaks: Array  # (decision, break)
-    ends: Array  # (decision, piece, start and end, control)
+    ends: Array  # (decision, piece, start and end or more Bernstein coefficients, control)
     choices: Array  # (decision, chosen parameter)
     # By the position of a dosed control, its values (decision, dose or period). They take the place of its lines.
     doses: Mapping[int, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.breaks)
+
+    @property
+    def degree(self) -> int:
+        return self.ends.shape[2] - 1
+
+    @classmethod
+    def of(cls, problem: Problem, decision: Decision) -> "Lines":
+        rates, first = decision.rates, decision.rates.coefficients[:, :1]
+        raised = first + elevation(rates.degree, degree_of(decision)) @ (rates.coefficients - first)
+        return cls(rates.breaks[None], raised[None], problem.choice(decision.chosen)[None])
 
     @classmethod
     def of_steps(cls, problem: Problem, shares: Array, levels: Array, final_times: Array, choices: Array) -> "Lines":
@@ -46,17 +59,22 @@ class Lines:
         doses = {j: values[picked] for j, values in self.doses.items()}
         return Lines(self.breaks[picked], self.ends[picked], self.choices[picked], doses)
 
-    def within(self, decisions: Array, pieces: Array, times: Array) -> Array:
-        """Return the rates, on a last axis, at `times` that lie in these pieces of these decisions."""
-        start, end = self.breaks[decisions, pieces], self.breaks[decisions, pieces + 1]
-        shares = np.clip((times - start) / np.maximum(end - start, 1e-300), 0, 1)[..., None]
-        first, last = self.ends[decisions, pieces, 0], self.ends[decisions, pieces, 1]
-        return first + shares * (last - first)
+    def between(self, decisions: Array, pieces: Array, starts: Array, ends: Array) -> Array:
+        """Return the rates' coefficients (stretch, coefficient, control) on stretches that lie in these pieces."""
+        first, last = (self._shares(decisions, pieces, times) for times in (starts, ends))
+        whole = self.ends[decisions, pieces]
+        return np.stack([_blossom(whole, [first] * (self.degree - k) + [last] * k) for k in range(self.degree + 1)], 1)
 
     def at(self, times: Array) -> Array:
         """Return the rates at `times` (decision, time). At a break they are those that follow it."""
-        pieces = (self.breaks[:, None, 1:-1] <= times[..., None]).sum(axis=2)
-        return self.within(np.arange(len(self))[:, None], pieces, times)
+        decisions = np.arange(len(self))[:, None]
+        pieces = (self.breaks.real[:, None, 1:-1] <= times.real[..., None]).sum(axis=2)
+        return _blossom(self.ends[decisions, pieces], [self._shares(decisions, pieces, times)] * self.degree)
+
+    def _shares(self, decisions: Array, pieces: Array, times: Array) -> Array:
+        start, end = self.breaks[decisions, pieces], self.breaks[decisions, pieces + 1]
+        shares = (times - start) / np.where(end.real > start.real, end - start, 1)
+        return with_value(shares, shares.real.clip(0, 1))
 
     def decisions(self, problem: Problem, dosed: bool = True) -> list[Decision]:
         """If they are `dosed`, with any dosing periods."""
@@ -96,6 +114,13 @@ class Lines:
         if not np.array_equal(self.ends[:, :, 0], self.ends[:, :, 1]):
             ends = ends[:, :, :1] * (1 - shares) + ends[:, :, 1:] * shares
         return Lines(breaks, ends, self.choices)
+
+
+def _blossom(coefficients: Array, shares: list[Array]) -> Array:
+    """Return the end of de Casteljau's steps, one at each share. If those are all alike, it is the value there."""
+    for share in shares:
+        coefficients = coefficients[..., :-1, :] + share[..., None, None] * np.diff(coefficients, axis=-2)
+    return coefficients[..., 0, :]
 
 
 def _fitted(problem: Problem, values: Array, final_times: Array, choices: Array) -> tuple[Array, Array]:

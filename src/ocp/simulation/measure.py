@@ -67,6 +67,13 @@ class Measures:
     outcomes: Array  # (subject, outcome)
     final_time: Array
 
+    @classmethod
+    def blank(cls, problem: Problem, count: int) -> "Measures":
+        """Return those of subjects who have not been simulated."""
+        limits, measures = problem.limit_bounds.shape[1], len(problem.functions.measures)
+        widths = ((), (problem.state_count,), *[(limits,)] * 3, (measures,), (len(problem.case.outcomes),), ())
+        return cls(problem, *(np.full((count, *width), np.nan) for width in widths))
+
     @property
     def sound(self) -> Array:
         return np.isfinite(self.cost)
@@ -103,7 +110,7 @@ class Readings:
 
     @classmethod
     def blank(cls, problem: Problem, final: Instants) -> "Readings":
-        value, target, time = np.zeros((3, len(final.t), problem.limit_bounds.shape[1]))
+        value, target, time = np.zeros((3, len(final.t), problem.limit_bounds.shape[1]), dtype=final.x.dtype)
         return cls(value, target, time + final.t)
 
 

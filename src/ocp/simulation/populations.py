@@ -14,10 +14,14 @@ from ocp.case import Expression, Number, evaluate, names
 from ocp.case.arithmetic import ARITHMETIC
 from ocp.problem import Array, Functions
 from ocp.runtime.batch import Batch
+from ocp.simulation.equations import Equations
 from ocp.simulation.subjects import Subjects
 from ocp.simulation.trajectory import Instants, Trajectories
 
-_NEVER = np.iinfo(int).max
+# What a run that keeps no trajectory marks of each state: its peak, and when it first was high, had fallen from there,
+# was low and could grow, and was pushed across zero.
+PEAK, HIGH, FALLEN, GROWING, PUSHED = range(MARKS := 5)
+
 _DEPTHS = np.array([1e-3, 1e-130, 0.0])
 _NEARLY_NONE = 1e-60  # of its peak
 _FASTEST = 1e15  # e-folds over the horizon. A state that falls faster when nearly gone is not falling in proportion
@@ -76,27 +80,51 @@ class Depths:
         steps = np.arange(len(low))[:, None]
 
         def first(happens: Array) -> Array:
-            return np.minimum.reduceat(np.where(happens, steps, _NEVER), trajectories.firsts)
+            return np.minimum.reduceat(np.where(happens, steps, np.inf), trajectories.firsts)
 
         nearly_none = _NEARLY_NONE * peaks[owner]
         rates, growth = _near_extinction(functions)(*ends.arguments(functions, subjects.p[owner]), nearly_none)
         # What is low after it was high has fallen, and is not just setting out from nothing.
         fallen = low & (steps > first((ends.x > 0) & ~low)[owner])
-        living = _living(functions, tuple((subjects.initial.max(axis=0) > 0).tolist()))
-        sinks = np.where(self.followed, _NEVER, first((fallen & living) | (low & (growth > 0))))
-        # A state that is pushed across zero is no population. But once one has sunk, what follows may be its errors.
         pushed = first(rates * ends.t[trajectories.lasts][owner] < -_FASTEST * nearly_none)
-        trusted = np.where(pushed > sinks, sinks, _NEVER - 1).min(axis=1, keepdims=True)
-        self._signed |= pushed <= trusted
-
-        levels = np.maximum(self._levels, sinks < _NEVER)
-        beneath = fallen & (self._levels == 1)[owner]
+        before, beneath = self._levels, fallen & (self._levels == 1)[owner]
+        self.follow(first(fallen), first(low & (growth > 0)), pushed)
         for subject in np.unique(owner[beneath.any(axis=1)]).tolist():
             own = (owner == subject) & beneath.any(axis=1)
-            sunk = beneath[own].any(axis=0)
-            levels[subject, sunk] += _can_grow(functions, ends[own], subjects.p[subject], sunk)
-        before, self._levels = self._levels, np.where(self._signed, 0, levels)
+            among = beneath[own].any(axis=0)
+            self._levels[subject, among & ~self._signed[subject]] += _can_grow(
+                functions, ends[own], subjects.p[subject], among
+            )
         return bool((self._levels > before).any())
+
+    def follow(self, fallen: Array, growing: Array, pushed: Array) -> Array:
+        """Follow further down the populations that have sunk, given those marks. Return for which subjects any has."""
+        living = _living(self._functions, tuple((self._subjects.initial.max(axis=0) > 0).tolist()))
+        sunk = np.where(self.followed | self._signed, np.inf, np.minimum(np.where(living, fallen, np.inf), growing))
+        # A state that is pushed across zero is no population. But once one has sunk, what follows may be its errors.
+        trusted = np.where(pushed > sunk, sunk, np.inf).min(axis=1, keepdims=True)
+        self._signed |= np.isfinite(pushed) & (pushed <= trusted)
+        before, self._levels = self._levels, np.where(self._signed, 0, np.maximum(self._levels, np.isfinite(sunk)))
+        return (self._levels > before).sum(axis=1) > 0
+
+
+def marks_after(
+    equations: Equations, there: list[ca.SX], marks: ca.SX, depths: ca.SX, clock: ca.SX, end: ca.SX
+) -> ca.SX:
+    """Return the marks (mark, state that is no logarithm) after a step that ends `there`, as `Depths.deepen` has them.
+
+    `depths` has a column for the states' peaks, and one for the values beneath which they are low. The `clock`
+    counts the steps, and `end` is the final time.
+    """
+    functions, plain = equations.functions, np.flatnonzero(~equations.logarithms).tolist()
+    x, t, peaks, nearly_none = there[0][plain], there[2], depths[:, 0], ca.SX.zeros(len(equations.logarithms))
+    nearly_none[plain] = _NEARLY_NONE * peaks
+    rates, growth = (each[plain] for each in _near_extinction(functions).function(*there, nearly_none))
+    low = (ca.fabs(x) < depths[:, 1]) * (t > 0)
+    fallen = low * (np.inf > marks[HIGH, :].T)
+    happens = [(x > 0) * (1 - low), fallen, low * (growth > 0), rates * end < -_FASTEST * nearly_none[plain]]
+    firsts = [ca.if_else(now, ca.fmin(marks[k, :].T, clock), marks[k, :].T) for k, now in enumerate(happens, HIGH)]
+    return ca.horzcat(ca.fmax(marks[PEAK, :].T, ca.fabs(x)), *firsts).T
 
 
 def _can_grow(functions: Functions, along: Instants, p: Array, among: Array) -> bool:

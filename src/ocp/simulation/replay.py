@@ -1,5 +1,6 @@
 """One decision played through the exact differential equations, in the terms that messages use."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from ocp.problem import Array, Decision, Piecewise, Problem, Scales
 from ocp.simulation.accurate import Restarts, Simulated, simulate
 from ocp.simulation.measure import limits_of
+from ocp.simulation.subjects import Subjects
 from ocp.simulation.undefined import breakdown
 
 MET = 1e-4  # of a constraint's size: an answer misses none by more, nor is its objective further from the truth
@@ -142,6 +144,24 @@ def replay(
 ) -> Replay:
     simulated = simulate(problem, [decision], scales, accuracy, None, confirm, exact, restarts)
     return Replay(problem.choosing(decision.chosen), decision, scales, simulated, 0, restarts)
+
+
+def replay_together(
+    problems: Sequence[Problem], decisions: Sequence[Decision], scales: Sequence[Scales], accuracy: float
+) -> list[Replay]:
+    """Replay a decision on each of several problems without jumps, which differ only in their numbers.
+
+    The batch is held to the smallest of their sizes. Any that it does not confirm is replayed alone.
+    """
+    found: list[Replay | None] = [None] * len(problems)
+    if len(problems) > 1:
+        subjects = Subjects.joined([Subjects.alike(problem) for problem in problems])
+        longest = max(problems, key=lambda problem: problem.horizon[1])
+        together = simulate(longest, decisions, Scales.least(scales), accuracy, subjects)
+        for k in np.flatnonzero(together.measures.sound & (together.error <= accuracy)).tolist():
+            found[k] = Replay(problems[k], decisions[k], scales[k], together, k)
+    alone = zip(found, problems, decisions, scales, strict=True)
+    return [played or replay(problem, decision, sizes, accuracy) for played, problem, decision, sizes in alone]
 
 
 def restarts_along(state: Piecewise) -> Restarts:

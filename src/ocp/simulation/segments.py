@@ -14,8 +14,8 @@ from ocp.problem.piecewise import bernstein, elevation
 START, END, EVENT, DUE, COEFFICIENTS = range(5)
 SAME_TIME = 1e-12  # relative: times this near differ only by rounding
 _DEGREES = (1, 4)  # each needs a step function of its own, so the others are raised to these
-_ECHOES = 4  # each passage through a delay makes a jump one derivative smoother. After so many, no step minds it
-_MOST_ECHOES = 4_000
+ECHOES = 4  # each passage through a delay makes a jump one derivative smoother. After so many, no step minds it
+MOST_ECHOES = 4_000
 _JUMP = 1e-3  # of a control's largest rate
 
 
@@ -97,10 +97,10 @@ def _with_echoes(functions: Functions, decision: Decision, breaks: Array, delays
     jumps = np.append(0, rates.breaks[1:-1][(steps > _JUMP * np.abs(rates.coefficients).max(axis=(0, 1))).any(axis=1)])
     found = [breaks, np.add.outer(rates.breaks, of_controls).ravel()]
     echoes = np.concatenate([breaks, jumps, np.add.outer(jumps, of_controls).ravel()])
-    for passage in range(_ECHOES):
+    for passage in range(ECHOES):
         echoes = np.unique(np.add.outer(echoes, of_states))
         echoes = echoes[(echoes < end) & (np.diff(echoes, prepend=0) > 1e-14 * end)]
-        if passage and len(echoes) > _MOST_ECHOES:
+        if passage and len(echoes) > MOST_ECHOES:
             break
         found.append(echoes)
     return np.concatenate(found)

@@ -1,11 +1,15 @@
 """The numbers of those who are simulated together: each decision's own, or each patient's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from ocp.case import Expression, names
 from ocp.problem import Array, Problem
+from ocp.problem.formulas import value_of
+from ocp.runtime.duals import dual, slope_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,35 @@ class Subjects:
             return alike
         own = problem.consequences(choices)
         return cls(problem.numbers(own.parameters, own.initial), own.initial, alike.state_bounds, own.times)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Subjects"]) -> Self:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def by(self, problem: Problem, address: str) -> "Subjects":
+        """Return them as duals, with their slopes by a parameter or by `x.initial`. Every formula follows."""
+        case, known, moved = problem.case, problem.by_name(self.p), {address}
+
+        def followed(name: str, formula: Expression, value: Array) -> Array:
+            if name == address:
+                return dual(value, 1.0)
+            if name in case.choose or not names(formula) & moved:
+                return value
+            moved.add(name)
+            return dual(value, slope_of(value_of(formula, known)))
+
+        for name, formula in case.parameters.items():
+            known[name] = followed(name, formula, known[name])
+        initial = [followed(f"{s.name}.initial", s.initial, self.initial[:, [i]]) for i, s in enumerate(case.states)]
+        timed = [constraint.time for constraint in case.constraints if constraint.time]
+        times = [followed("", time, self.times[:, [k]]) for k, time in enumerate(timed)]
+        parameters, x, t = (np.hstack([self.p[:, :0] + 0j, *each]) for each in (known.values(), initial, times))
+        return Subjects(problem.numbers(parameters, x), x, self.state_bounds, t)
+
+    @property
+    def real(self) -> "Subjects":
+        """The same subjects without any slopes."""
+        return Subjects(self.p.real, self.initial.real, self.state_bounds, self.times.real)
 
     def __len__(self) -> int:
         return len(self.p)

@@ -1,19 +1,26 @@
-"""Exact derivatives of an adaptive integration: the steps that it took, differentiated and run backwards."""
+"""Exact derivatives of an adaptive integration, from the steps that it took.
 
+Run backwards, they give the slopes by all the doses at once. Run forwards, they give those by the few numbers that may
+move a jump: the chosen parameters and the final time.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import casadi as ca
 import numpy as np
 
-from ocp.problem import Array, Decision, Problem, Scales
+from ocp.problem import Array, Problem, Scales
 from ocp.runtime.batch import call
 from ocp.runtime.compiler import Kernel
 from ocp.simulation.adaptive import Guarded, Method, Precision, integrate
+from ocp.simulation.courses import Courses
+from ocp.simulation.directions import Directed, Direction
 from ocp.simulation.equations import LEAST, Equations, numbers_of
-from ocp.simulation.inputs import inputs_of
 from ocp.simulation.methods import dormand_prince, rodas
 from ocp.simulation.populations import Depths, logarithms
-from ocp.simulation.segments import END, START, segments
+from ocp.simulation.segments import END, START
 from ocp.simulation.subjects import Subjects
 from ocp.simulation.trajectory import Instants, Trajectories
 
@@ -24,37 +31,39 @@ _LOOKS = 4  # at the Jacobian
 _SWEEP = 16  # steps in one call, or a multiple of eight times as many
 
 
+@dataclass(frozen=True, eq=False)
+class Recording:
+    trajectories: Trajectories
+    directed: Directed
+
+
 class Tape:
-    """It takes decisions whose rates are straight lines, in a problem without delays. A jump is a step too."""
+    """It takes a course whose rates are straight lines, in a problem without delays. A jump is a step too."""
 
     def __init__(self, problem: Problem, scales: Scales, tolerance: float) -> None:
-        self._problem, self._tolerance, self._subjects = problem, tolerance, Subjects.alike(problem)
+        self._problem, self._tolerance = problem, tolerance
         logged = logarithms(problem.functions, Subjects.choosing(problem, problem.choices))
         self._equations = Equations.shared(problem.functions, logged, 1)
         self._sizes = np.append(scales.state, scales.of_flow(problem)[problem.state_count :])
-        self._depths = Depths(problem.functions, self._subjects)
+        self._depths = Depths(problem.functions, Subjects.alike(problem))
         self._stiff, self._fastest = False, 0.0
         self.steps = 0  # so far: a measure of time that is the same on every machine
 
-    def record(self, decision: Decision) -> Trajectories:
-        problem = self._problem.choosing(decision.chosen)
-        breaks, subjects = (
-            np.append(inputs_of(problem).before(decision.final_time), problem.times),
-            Subjects.alike(problem),
-        )
-        table = segments(problem, decision, problem.p, breaks, 1)
+    def record(self, subject: Subjects, course: Courses, directions: Sequence[Direction]) -> Recording:
+        directed = Directed.of(self._problem, subject, course, directions)
+        table = directed.tables.rows
         while True:
             share = min(1.0, _STABLE / max(self._fastest * (table[:, END] - table[:, START]).max(), LEAST))
-            stiff = self._stiff or self._fastest * decision.final_time > _STABLE * _MOST_EXPLICIT
+            stiff = self._stiff or self._fastest * table[-1, END] > _STABLE * _MOST_EXPLICIT
             precision = Precision(
                 self._tolerance, self._floors()[None], LEAST, 1.0 if stiff else share, _MOST_STEPS, stiff
             )
-            found = integrate(self._equations, [table], subjects, precision)
+            found = integrate(self._equations, [table], subject, precision)
             self.steps += len(found.owner)
             if not stiff and self._learns_stiffness(found):
                 continue
-            if not self._depths.deepen(found, self._sizes[None, : problem.state_count]):
-                return found
+            if not self._depths.deepen(found, self._sizes[None, : self._problem.state_count]):
+                return Recording(found, directed)
 
     def _learns_stiffness(self, found: Trajectories) -> bool:
         """Error control cannot see a fast mode at rest, though an explicit step's derivative would blow up in it."""
@@ -64,25 +73,36 @@ class Tape:
         return self._stiff or (first and self._fastest > 0)
 
     def pull_back(self, trajectories: Trajectories, seeds: Array) -> Array:
-        """The derivative, by each entry of the segments' table, of the sum of `seeds` . y over the steps' ends."""
-        table, span = trajectories.segments, trajectories.span
-        before = np.vstack([trajectories.polynomials[:1, 0], trajectories.polynomials[:-1, -1]])
-        rows = np.hstack([before, table[trajectories.row], span[:, :1], np.diff(span), seeds])
-        shared = np.append(numbers_of(trajectories.p[0]), self._tolerance * self._floors())
-        costate, by_table = np.zeros(self._equations.size), np.zeros_like(table)
-        kernel = _backward(self._equations, rodas if trajectories.stiff[0] else dormand_prince)
-        steps = np.arange(len(span))[::-1]
+        """Return the derivative, by each entry of the table, of the sum of `seeds` . y over the steps' ends."""
+        table = trajectories.segments
+        steps = np.hstack([_steps(trajectories, table), seeds])[::-1]
+        kernel = _backward(self._equations, _method(trajectories))
+        slopes = self._swept(kernel, np.zeros(self._equations.size), steps, numbers_of(trajectories.p[0]))[1]
+        by_table = np.zeros_like(table)
+        np.add.at(by_table, trajectories.row[::-1], slopes)
+        return by_table
+
+    def push_forward(self, recording: Recording) -> tuple[Array, Array]:
+        """Return the slopes of y (step, direction, component) at each step's end, and those of that time."""
+        trajectories, directed = recording.trajectories, recording.directed
+        equations = directed.equations(self._equations)
+        first, steps = directed.start(equations)[0, equations.primal :], _steps(trajectories, directed.table)
+        slopes = self._swept(_forward(equations, _method(trajectories)), first, steps, directed.numbers(LEAST)[0])[0]
+        ends = [np.zeros(len(directed.table)) if own is None else own[:, END] for own in directed.tables.slopes]
+        shifts = np.column_stack(ends)[trajectories.row] * (trajectories.span[:, 1:] == 1)
+        return slopes.reshape(len(steps), equations.directions, -1), shifts
+
+    def _swept(self, kernel: Kernel, carried: Array, steps: Array, numbers: Array) -> list[Array]:
+        """Return each result of the kernel, step by step. It hands the first of them on to the next step."""
+        shared, parts = np.append(numbers, self._tolerance * self._floors()), []
         while len(steps):
             length = 8 * _SWEEP if len(steps) > 6 * _SWEEP else _SWEEP
             own, steps = steps[:length], steps[length:]
-            # A step of no length, with no seed, changes nothing.
-            padded = rows[np.pad(own, (0, length - len(own)), "edge")]
-            padded[len(own) :, -1 - len(costate) :] = 0
-            sweep = _sweep(kernel.for_calls(length), length)
-            costates, slopes = call(sweep, costate, padded, np.tile(shared, length))
-            costate = costates[-len(costate) :]
-            np.add.at(by_table, trajectories.row[own], slopes.reshape(length, -1)[: len(own)])
-        return by_table
+            padded = np.pad(own, ((0, length - len(own)), (0, 0)), "edge")
+            results = call(_sweep(kernel.for_calls(length), length), carried, padded, np.tile(shared, length))
+            parts.append([result.reshape(length, -1)[: len(own)] for result in results])
+            carried = parts[-1][0][-1]
+        return list(map(np.vstack, zip(*parts, strict=True)))
 
     def _floors(self) -> Array:
         shares = np.append(self._depths.shares[0], np.ones(len(self._sizes) - self._problem.state_count))
@@ -100,16 +120,40 @@ def _sweep(step: ca.Function, length: int) -> ca.Function:
     return step.mapaccum(length, {"base": -1})
 
 
+def _method(trajectories: Trajectories) -> Method:
+    return rodas if trajectories.stiff[0] else dormand_prince
+
+
+def _steps(trajectories: Trajectories, table: Array) -> Array:
+    """Return a row for each step: y before it, its segment, and the fractions of that between which it goes."""
+    before = np.vstack([trajectories.polynomials[:1, 0], trajectories.polynomials[:-1, -1]])
+    return np.hstack([before, table[trajectories.row], trajectories.span])
+
+
+def _stepped(equations: Equations, method: Method, y: ca.SX, span: ca.SX, noise: ca.SX) -> ca.SX:
+    """Return what a step hands on, given what it was handed."""
+    y, (s, to) = equations.entered(y, span[0]), ca.vertsplit(span)
+    stepped = method(Guarded(equations, noise * (y[: equations.primal] >= 0)), y, s, to - s).end
+    return equations.left(y, s, equations.joined(y, ca.if_else(equations.width == 0, y, stepped)), to)
+
+
 @lru_cache(maxsize=8)
 def _backward(equations: Equations, method: Method) -> Kernel:
     """(costate after a step, its row, shared numbers) -> the costate before it, and the derivative by its segment."""
     costate, y, seed, noise = (ca.SX.sym(name, equations.size) for name in ("costate", "y", "seed", "noise"))
-    s, h = ca.SX.sym("s"), ca.SX.sym("h")
-    stepped = method(Guarded(equations, noise * (y >= 0)), y, s, h).end
-    # A row that pads a sweep has no length in s, and must not jump again.
-    end = ca.if_else(h > 0, equations.joined(y, ca.if_else(equations.width == 0, y, stepped)), y)
+    end = _stepped(equations, method, y, span := ca.SX.sym("span", 2), noise)
     pulled = ca.densify(ca.jtimes(end, ca.vertcat(y, equations.segment), costate + seed, True))
     # An infinite slope, as that of sqrt(x) at 0, would spoil every other entry.
     pulled = ca.if_else(ca.fabs(pulled) < np.inf, pulled, 0)
-    inputs = [costate, ca.vertcat(y, equations.segment, s, h, seed), ca.vertcat(equations.numbers, noise)]
+    inputs = [costate, ca.vertcat(y, equations.segment, span, seed), ca.vertcat(equations.numbers, noise)]
     return Kernel(ca.Function("backward", inputs, [pulled[: y.numel()], pulled[y.numel() :]], {"cse": True}))
+
+
+@lru_cache(maxsize=8)
+def _forward(equations: Equations, method: Method) -> Kernel:
+    """(the slopes of y before a step, its row, shared numbers) -> those after it."""
+    y, noise = (ca.SX.sym(name, equations.primal) for name in ("y", "noise"))
+    slopes, span = ca.SX.sym("slopes", equations.size - equations.primal), ca.SX.sym("span", 2)
+    end = ca.densify(_stepped(equations, method, ca.vertcat(y, slopes), span, noise))
+    inputs = [slopes, ca.vertcat(y, equations.segment, span), ca.vertcat(equations.numbers, noise)]
+    return Kernel(ca.Function("forward", inputs, [end[equations.primal :]], {"cse": True}))

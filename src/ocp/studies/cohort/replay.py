@@ -9,14 +9,15 @@ from ocp.case import Case, show
 from ocp.case.rules import exposure_of
 from ocp.patients.patients import Patients
 from ocp.problem import Array, Decision, Problem, Progress
+from ocp.runtime.parallel import processors
 from ocp.search.playing import subjects_of
-from ocp.simulation import Limit, limits_of, scales_under, simulate
+from ocp.simulation import Limit, Subjects, limits_of, scales_under, simulate
+from ocp.simulation.confirmed import CohortSimulation
 from ocp.simulation.undefined import breakdown
 from ocp.studies.cohort.bands import Bands
 from ocp.studies.simulate.simulation import CONFIRMED, tolerance
 
-_FIRST_CHUNK = 20  # patients, who show how many steps the rest will take
-_CHUNK = 2_000_000  # numbers that the steps of one chunk of patients hold
+_FIRST = 8  # patients, who show the times at which the bands are needed
 _WORST = {"<=": "highest", ">=": "lowest", "==": "furthest"}
 
 
@@ -63,26 +64,30 @@ def replay(case: Case, decision: Decision, patients: Patients, progress: Progres
     problem, count = Problem.of(case, outcomes=True).choosing(decision.chosen), len(patients)
     real = [not limit.measure for limit in limits_of(problem)]
     scales, bands = scales_under(problem, decision), None
-    parts, trouble, done, size = [], None, 0, _FIRST_CHUNK
-    while done < count:
-        progress("patients", done, count)
-        chosen = np.arange(done, min(done + size, count))
-        subjects = subjects_of(problem, patients, chosen, problem.choice({})[None])
-        simulated = simulate(problem, [decision], scales, CONFIRMED, subjects, exact=True)
-        found, trajectories = simulated.measures, simulated.trajectories
-        numbers = [each[:, real] for each in (found.value, found.target, found.misses(scales))]
-        ends = np.where(found.sound, trajectories.ends.t[trajectories.lasts, 0], np.nan)
-        course = (ends, trajectories.stopped, _exposure(case, problem, decision, ends, found.final_state))
-        own = (problem.sign * found.cost, found.final_state[:, : len(case.states)], found.outcomes)
-        parts.append((*own, *course, *numbers, simulated.error <= CONFIRMED))
-        if banded:
-            bands = bands or Bands(case, problem, trajectories, decision.final_time, count)
-            bands.add(trajectories, chosen, found.sound)
-        if trouble is None and not found.sound.all():
-            lost = int(found.sound.argmin())
-            term = breakdown(problem, decision, simulated, lost)
-            trouble = f"Patient {patients.names[done + lost]}: {term}" if term else ""
-        done, size = done + size, max(_CHUNK * len(chosen) // trajectories.polynomials.size, 1)
+
+    def subjects(among: Array) -> Subjects:
+        return subjects_of(problem, patients, among, problem.choice({})[None])
+
+    if banded:
+        first = simulate(problem, [decision], scales, CONFIRMED, subjects(np.arange(count)[:_FIRST]), confirm=False)
+        bands = Bands(case, first.trajectories, decision.final_time, count)
+    outputs, times = (bands.names, bands.times) if bands else ([], None)
+    cohort = CohortSimulation(problem, decision, scales, processors(), outputs, times)
+    parts, trouble = [], None
+    progress("patients", 0, count)
+    for among, found in cohort.in_chunks(subjects(np.arange(count)), CONFIRMED):
+        progress("patients", int(among[-1]) + 1, count)
+        measures = found.measures
+        numbers = [each[:, real] for each in (measures.value, measures.target, measures.misses(scales))]
+        ends = np.where(measures.sound, measures.final_time, np.nan)
+        course = (ends, found.stopped, _exposure(case, problem, decision, ends, measures.final_state))
+        own = (problem.sign * measures.cost, measures.final_state[:, : len(case.states)], measures.outcomes)
+        parts.append((*own, *course, *numbers, found.error <= CONFIRMED))
+        if bands:
+            bands.add(found.outputs, among, measures.sound)
+        if trouble is None and len(lost := among[~measures.sound][:1]):
+            term = breakdown(problem, decision, cohort.accurately(subjects(lost), CONFIRMED), 0)
+            trouble = f"Patient {patients.names[lost[0]]}: {term}" if term else ""
 
     limits, quantities = _described(problem)
     columns = [np.concatenate(part) for part in zip(*parts, strict=True)]

@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress, repeat, zip_longest
+from math import isnan
+from typing import Any
 
 import numpy as np
 
@@ -91,19 +94,10 @@ class Cohort(Result):
         taken = {"patient", *keys, *own.values()}
         given = {f"parameters.{name}" if name in taken else name: v for name, v in plan.patients.given.items()}
         finished = {} if self.personal is None else self.personal.outcomes
-        met, holds = (played.met, played.holds) if played else (np.empty(0), np.empty(0))
-        for index, name in enumerate(plan.patients.names):
-            row: Row = {"patient": name, **{address: float(column[index]) for address, column in given.items()}}
-            row |= dict.fromkeys(keys)
-            if played:
-                row["constraints_met"] = bool(met[index])
-                row["broken"] = "the equations cannot be integrated"
-            if played and np.isfinite(played.objective[index]):
-                broken = "; ".join(played.limits[i].text for i in np.flatnonzero(~holds[index]))
-                broken = broken if played.confirmed[index] else "the simulation cannot be confirmed"
-                values = [None if np.isnan(column[index]) else column[index].item() for column in named.values()]
-                measures = [float(played.objective[index]), *values, *played.final_state[index].tolist(), broken]
-                row.update(zip(keys[1:], measures, strict=True))
+        patients = zip(plan.patients.names, *(column.tolist() for column in given.values()), strict=True)
+        results = _results(played, named) if played else repeat(())
+        for index, (patient, result) in enumerate(zip(patients, results, strict=False)):
+            row: Row = dict(zip(("patient", *given), patient, strict=True)) | dict(zip_longest(keys, result))
             if plan.personal:
                 solved = finished[index].row if index in finished else blank
                 row |= {column: solved[key] for key, column in own.items()}
@@ -258,6 +252,18 @@ def reacting_columns(case: Case, played: Played) -> dict[str, Array]:
         f"exposure_{control.name}": column for control, column in zip(case.controls, played.exposure.T, strict=True)
     }
     return ({"final_time": played.final_time} if case.stop else {}) | (exposure if case.reacts else {})
+
+
+def _results(played: Played, named: Mapping[str, Array]) -> Iterator[tuple[Any, ...]]:
+    """Yield for each patient whether they meet the constraints, their numbers, and what they break."""
+    columns = [played.objective, *named.values(), *played.final_state.T]
+    numbers = zip(*([None if isnan(v) else v for v in each.tolist()] for each in columns), strict=True)
+    texts, standings = [limit.text for limit in played.limits], (played.met, played.confirmed, ~played.holds)
+    for own, met, confirmed, broken in zip(numbers, *(each.tolist() for each in standings), strict=True):
+        if own[0] is None:
+            yield met, *[None] * len(own), "the equations cannot be integrated"
+        else:
+            yield met, *own, "; ".join(compress(texts, broken)) if confirmed else "the simulation cannot be confirmed"
 
 
 def _troubles(played: Played) -> list[str]:

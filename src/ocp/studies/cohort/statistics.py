@@ -1,13 +1,18 @@
-"""How sure a share is, and which values go with failure."""
+"""How sure a share is, and which values go with failure.
+
+SciPy has these too, but loading its statistics takes longer than simulating ten thousand patients.
+"""
 
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
-from scipy import stats
 
 from ocp.problem import Array
+
+_Z = NormalDist().inv_cdf(0.975)
 
 
 @dataclass(frozen=True)
@@ -22,8 +27,9 @@ class Share:
     @classmethod
     def of(cls, met: Array, sampled: bool) -> "Share":
         n, k = len(met), int(met.sum())
-        low, high = stats.binomtest(k, n).proportion_ci(method="wilson")
-        return cls(n, k, k / n, (float(low), float(high)) if sampled else None)
+        centre, reach = (k + _Z**2 / 2) / (n + _Z**2), _Z * (k * (n - k) / n + _Z**2 / 4) ** 0.5 / (n + _Z**2)
+        interval = (centre - reach if k > 0 else 0.0, centre + reach if k < n else 1.0)
+        return cls(n, k, k / n, interval if sampled else None)
 
 
 @dataclass(frozen=True)
@@ -42,9 +48,11 @@ def predictors(given: Mapping[str, Array], met: Array, outcome: Array) -> tuple[
     for name, column in given.items():
         auc, side = None, None
         if failed and passed:
-            test = stats.mannwhitneyu(column[~met], column[met])
-            auc = float(test.statistic / (failed * passed))
-            if test.pvalue < 0.05:
+            # Mann and Whitney's test, by the normal approximation with a correction for continuity.
+            ranks = _ranks(column)
+            excess, spread = ranks[~met].sum() - failed * ranks.mean(), ranks.std(ddof=1)
+            auc = float(0.5 + excess / (failed * passed))
+            if abs(excess) - 0.5 > _Z * spread * (failed * passed / len(met)) ** 0.5:
                 side = "high" if auc > 0.5 else "low"
         found.append(Predictor(name, side, auc, _correlation(column[known], outcome[known])))
     return tuple(sorted(found, key=lambda p: (-abs(0.0 if p.auc is None else p.auc - 0.5), -abs(p.correlation or 0))))
@@ -53,7 +61,13 @@ def predictors(given: Mapping[str, Array], met: Array, outcome: Array) -> tuple[
 def _correlation(first: Array, second: Array) -> float | None:
     if len(first) < 2 or any(np.ptp(column) <= 1e-7 * np.abs(column).max() for column in (first, second)):
         return None  # ranks of a constant would be those of its rounding errors
-    return float(stats.spearmanr(first, second).statistic)
+    return float(np.corrcoef(_ranks(first), _ranks(second))[0, 1])
+
+
+def _ranks(values: Array) -> Array:
+    """Return the rank of each, from 1. Equal values share the mean of theirs."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (counts.cumsum() - (counts - 1) / 2)[places]
 
 
 @dataclass(frozen=True)
@@ -70,6 +84,8 @@ class Survival:
     @classmethod
     def of(cls, times: Array, stopped: Array) -> "Survival":
         """Those who have not `stopped` are censored at their times. Those without a time are left out."""
+        from scipy import stats
+
         times, stopped = times[np.isfinite(times)], stopped[np.isfinite(times)]
         curve = stats.ecdf(stats.CensoredData.right_censored(times, ~stopped)).sf
         with warnings.catch_warnings():

@@ -1,0 +1,64 @@
+"""Subjects and their courses as the arrays that the equations take, with their slopes in any directions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ocp.problem import Array, Problem
+from ocp.runtime.duals import slope_of
+from ocp.simulation.courses import Courses
+from ocp.simulation.equations import Equations, numbers_of
+from ocp.simulation.sensitivities import Pattern, Sensitivities
+from ocp.simulation.subjects import Subjects
+from ocp.simulation.tables import Tables, tables_of
+
+Direction = tuple[Subjects, Courses]  # the same subjects and courses, of which whatever moves is a dual
+
+
+@dataclass(frozen=True, eq=False)
+class Directed:
+    subjects: Subjects
+    moved: Sequence[Subjects]  # in each direction
+    tables: Tables
+    course: Array  # of each subject
+
+    @classmethod
+    def of(
+        cls, problem: Problem, subjects: Subjects, courses: Courses, directions: Sequence[Direction], passages: int = 1
+    ) -> "Directed":
+        everyone = [courses, *(own for _, own in directions)]
+        if len(set(map(len, everyone))) > 1:  # subjects with the same times may differ in their slopes
+            everyone = [each.for_each(len(subjects)) for each in everyone]
+        tables = tables_of(problem, everyone[0], everyone[1:], passages)
+        course = np.arange(len(subjects)) // (len(subjects) // len(everyone[0]))
+        return cls(subjects, [own for own, _ in directions], tables, course)
+
+    def equations(self, plain: Equations) -> Equations:
+        """Return these equations, with the sensitivities in its directions if it has any."""
+        return Sensitivities.of(plain, self._patterns) if self.moved else plain
+
+    @cached_property
+    def table(self) -> Array:
+        return np.hstack([self.tables.rows, *(each for each in self.tables.slopes if each is not None)])
+
+    def numbers(self, least: float) -> Array:
+        slopes = [own[:, pattern.numbers] for own, pattern in zip(self._slopes, self._patterns, strict=True)]
+        return np.hstack([numbers_of(self.subjects.p, least), *slopes])
+
+    def start(self, equations: Equations) -> Array:
+        """Return each subject's y at time 0, and then its slopes."""
+        slopes = [slope_of(equations.start(own.initial)) for own in self.moved]
+        return np.hstack([equations.start(self.subjects.initial), *slopes])
+
+    @cached_property
+    def _slopes(self) -> list[Array]:
+        return [slope_of(own.p) for own in self.moved]
+
+    @cached_property
+    def _patterns(self) -> tuple[Pattern, ...]:
+        return tuple(
+            Pattern(tuple(np.flatnonzero(numbers.any(axis=0)).tolist()), table is not None)
+            for numbers, table in zip(self._slopes, self.tables.slopes, strict=True)
+        )
