@@ -8,7 +8,9 @@ import pytest
 from problems import case, kinds
 from pytest import approx
 
+import ocp
 from ocp.collocation import Attempt, Effort
+from ocp.collocation.nlp import Pace
 from ocp.pipeline import solve
 from ocp.problem import Decision, Problem, Schedule
 from ocp.simulation import Rollout, replay, start_from, survey
@@ -113,3 +115,18 @@ def test_a_safe_simple_schedule_is_simulated_even_if_rough_steps_flatter_cheaper
     played = Rollout.__call__
     monkeypatch.setattr(Rollout, "__call__", lambda *given: replace(found := played(*given), value=found.value / 3))
     assert [each.cost for each in try_simple(rollout).feasible] == [approx(5)] * 2  # as the safest, and as full
+
+
+def test_a_start_is_abandoned_only_if_it_is_both_slow_and_far_behind():
+    problem = Problem.of(ocp.load("caseA_default"))
+    overview = survey(problem)
+
+    def polished(pace):
+        attempt = Attempt(problem, overview.typical, problem.case.solver, Effort(), pace=pace)
+        return by_collocation(attempt, overview.centre), attempt.effort
+
+    free, effort = polished(None)
+    for pace in (Pace(1000, -np.inf), Pace(1, np.inf)):
+        assert polished(pace)[0].cost == free.cost
+    abandoned, spent = polished(Pace(3, free.cost / 2))
+    assert abandoned is None and spent.work < effort.work

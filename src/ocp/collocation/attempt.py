@@ -11,7 +11,7 @@ from ocp.collocation.bounds import relaxation, wrongly_relaxed
 from ocp.collocation.extremal import Extremal, read
 from ocp.collocation.lookups import Lookups
 from ocp.collocation.mesh import Mesh
-from ocp.collocation.nlp import EXACT_STEPS, Iterate, run
+from ocp.collocation.nlp import EXACT_STEPS, Iterate, Pace, run
 from ocp.collocation.planning import (
     follows_switches,
     holding_peaks,
@@ -54,6 +54,7 @@ class Effort:
 
     log: list[str] = field(default_factory=list)
     status: str = ""  # of the latest run
+    iterations: int = 0  # likewise
     work: int = 0  # iterations times variables: a measure of time that is the same on every machine
 
 
@@ -69,6 +70,7 @@ class Attempt:
     steady: bool = False  # whether the barrier falls steadily, where it would else adapt
     damping: float = 0.0  # the price of moving the controls from the start, as a share of the cost
     near: bool = False  # whether the start solves the same program with other numbers
+    pace: Pace | None = None  # that other starts have set
     budget: float = math.inf  # no solve begins once the effort's work has passed this
 
     def using(self, **settings: object) -> "Attempt":
@@ -217,18 +219,17 @@ def _solve(
             return None
         # An iteration's time grows with the variables, and with how many of them one interval ties together.
         tied = problem.state_count * len(mesh.scheme.points) / _FEW_TIED
-        pace = int(transcription.variables.size * max(1, tied) ** 0.6)
-        left = (attempt.budget - effort.work) / 2 / pace + _LAST_ITERATIONS
+        weight = int(transcription.variables.size * max(1, tied) ** 0.6)
+        left = (attempt.budget - effort.work) / 2 / weight + _LAST_ITERATIONS
         settings = attempt.within(int(min(left, attempt.settings.max_iterations))).settings
         reach = None
         if lookups:
             transcription, start, reach = lookups.near(start)
-        outcome = run(
-            transcription, problem, settings, start, trust_radius, attempt.steady, reach, attempt.near and not lookups
-        )
+        near = attempt.near and not lookups
+        outcome = run(transcription, problem, settings, start, trust_radius, attempt.steady, reach, near, attempt.pace)
         effort.log.append(f"=== {mesh.scheme.name}, {len(mesh)} intervals: {outcome.status}\n{outcome.log}")
-        effort.status = outcome.status
-        effort.work += (outcome.iterations + _SETTING_UP) * pace
+        effort.status, effort.iterations = outcome.status, outcome.iterations
+        effort.work += (outcome.iterations + _SETTING_UP) * weight
         if outcome.iterate is None:
             return None
         if not (outcome.held_back or (lookups and lookups.outdated(start, outcome.iterate, settings.tolerance))):

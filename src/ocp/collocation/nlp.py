@@ -45,6 +45,7 @@ _WARM = {
 _WIDE = {"mumps_pivot_order": 5, "perturb_always_cd": "yes", "mumps_pivtol": 1e-12}
 # Those steps are inexact, which a model that amplifies tiny residuals cannot bear. These options undo them.
 EXACT_STEPS = (("mumps_pivot_order", _IPOPT["mumps_pivot_order"]), ("perturb_always_cd", "no"), ("mumps_pivtol", 1e-6))
+_COST = ca.nlpsol_out().index("f")
 _STRIDE = 0.03  # of the horizon
 _CONVERGED = {"Solve_Succeeded", "Solved_To_Acceptable_Level"}
 
@@ -56,6 +57,14 @@ class Iterate:
     z: Array
     multipliers: Array | None = None
     bound_multipliers: Array | None = None
+
+
+@dataclass(frozen=True)
+class Pace:
+    """A run is abandoned if it has taken so many iterations, and its cost is still above this one."""
+
+    iterations: int
+    cost: float
 
 
 @dataclass(frozen=True)
@@ -76,6 +85,7 @@ def run(
     steady: bool = False,
     reach: Array | None = None,
     near: bool = False,
+    pace: Pace | None = None,
 ) -> Termination:
     """`trust_radius` keeps each control that has a kink within that share of its size from the start, and `reach`
     (down and up) for each time variable. `near` says that the start solves this very program with other numbers."""
@@ -106,7 +116,8 @@ def run(
         result, iterations = corrected
         status, log = "Solve_Succeeded", f"{iterations} of Newton's steps from the neighbour's solution sufficed.\n"
     else:
-        result, iterations, status, log = _call(transcription, settings, arguments, steady, problem.case.name)
+        scaled = pace and Pace(pace.iterations, pace.cost / by_row[0])
+        result, iterations, status, log = _call(transcription, settings, arguments, steady, scaled, problem.case.name)
 
     point = None
     if result:
@@ -120,7 +131,12 @@ def run(
 
 
 def _call(
-    transcription: Transcription, settings: SolverSettings, arguments: dict[str, Array], steady: bool, case: str
+    transcription: Transcription,
+    settings: SolverSettings,
+    arguments: dict[str, Array],
+    steady: bool,
+    pace: Pace | None,
+    case: str,
 ) -> tuple[dict[str, Array], int, str, str]:
     """The solver's results, which are empty unless it converged; its iterations, its status and its log."""
     if settings.nlp == "sqp":
@@ -131,7 +147,9 @@ def _call(
     log = io.StringIO()
     # CasADi sends the solver's output, and its own warnings, through Python's streams.
     with interruptible(), capturing(log):
-        solver = _solver(transcription, settings, "lam_g0" in arguments, steady)
+        solver = _solver(transcription, settings, "lam_g0" in arguments, steady, pace is not None)
+        if pace:
+            solver.stop.keep(pace)
         result = solver(**{name: ca.DM(value.tolist()) for name, value in arguments.items()})
     statistics = solver.stats()
     status = str(statistics["return_status"])
@@ -175,7 +193,9 @@ def _loosen_surplus(transcription: Transcription, box: Array, limits: Array, tol
 
 
 @lru_cache(maxsize=4)
-def _solver(transcription: Transcription, settings: SolverSettings, warm: bool, steady: bool) -> ca.Function:
+def _solver(
+    transcription: Transcription, settings: SolverSettings, warm: bool, steady: bool, paced: bool
+) -> ca.Function:
     options: dict[str, Any] = {
         "print_time": False,
         "calc_lam_p": False,
@@ -190,10 +210,7 @@ def _solver(transcription: Transcription, settings: SolverSettings, warm: bool, 
             "primal_tolerance": settings.tolerance,
             "dual_tolerance": settings.tolerance,
         }
-        stop = _Stop()
-        solver = ca.nlpsol("nlp", "uno", program, options | {"iteration_callback": stop})
-        solver.stop = stop  # CasADi does not keep a Python callback alive
-        return solver
+        return _watched("uno", program, options)
     # A barrier that falls steadily damps Newton's overshoot at a kink, and keeps movable breaks from wandering.
     delicate = transcription.functions.kinks.numel() > 0 or transcription.variables.movable.size > 0
     barrier = {"mu_strategy": "monotone", "mu_init": 1e-6 if warm else 0.1} if steady or delicate else {}
@@ -202,24 +219,39 @@ def _solver(transcription: Transcription, settings: SolverSettings, warm: bool, 
     limits: dict[str, Any] = {"tol": settings.tolerance, "max_iter": settings.max_iterations, "max_cpu_time": seconds}
     limits |= _WIDE if transcription.functions.large else {}
     options["ipopt"] = _IPOPT | (_WARM if warm else _COLD) | barrier | limits | dict(settings.ipopt)
-    return ca.nlpsol("nlp", "ipopt", program, options | derivatives | {"no_nlp_grad": True})
+    options |= derivatives | {"no_nlp_grad": True}
+    return _watched("ipopt", program, options) if paced else ca.nlpsol("nlp", "ipopt", program, options)
+
+
+def _watched(plugin: str, program: dict[str, ca.MX], options: dict[str, Any]) -> ca.Function:
+    stop = _Stop()
+    solver = ca.nlpsol("nlp", plugin, program, options | {"iteration_callback": stop})
+    solver.stop = stop  # CasADi does not keep a Python callback alive
+    return solver
 
 
 class _Stop(ca.Callback):
-    """Uno takes a Ctrl-C for a failed evaluation and carries on, unless it is told to stop."""
+    """It ends a run that falls behind its pace. And Uno would take a Ctrl-C for a failed evaluation, and carry on."""
 
     def __init__(self) -> None:
         super().__init__()
+        self.keep(None)
         self.construct("stop")
+
+    def keep(self, pace: Pace | None) -> None:
+        """Hold the next run to this pace."""
+        self._pace, self._iterations = pace, 0
 
     def get_n_in(self) -> int:
         return int(ca.nlpsol_n_out())
 
     def get_sparsity_in(self, index: int) -> ca.Sparsity:
-        return ca.Sparsity(0, 0)
+        return ca.Sparsity.scalar() if ca.nlpsol_out(index) == "f" else ca.Sparsity(0, 0)
 
-    def eval(self, arguments: object) -> list[int]:
-        return [int(interrupted())]
+    def eval(self, arguments: list[ca.DM]) -> list[int]:
+        pace, self._iterations = self._pace, self._iterations + 1
+        trails = pace and self._iterations > pace.iterations and float(arguments[_COST]) > pace.cost
+        return [int(bool(trails or interrupted()))]
 
 
 def _bad_options(name: str, log: str) -> InputError:

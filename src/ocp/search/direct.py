@@ -28,6 +28,7 @@ class Effort:
     hits: int  # islands that must reach the best before the search ends
     patience: int  # or else waves in a row that find nothing better
     modes: int  # that collocation may solve, where the direct search is not enough
+    cheap: float = 0.12  # of the work: until so much is spent, a search goes on although it has its hits
 
 
 EFFORTS = {
@@ -36,7 +37,6 @@ EFFORTS = {
     "thorough": Effort(1.5e11, 12, 12, 8, 300),
 }
 _BATCH = 4e6  # instructions that take as long as proposing any batch and reading its results
-_CHEAP = 0.12  # of the work: until so much is spent, a search goes on although it has its hits
 _SCATTERED = 10_000  # rows in a wave, at most
 _GENERATIONS = 60  # that an island usually takes
 _ROAMING = 20  # generations, and three more for each unknown, in which an island may move between cells
@@ -98,7 +98,7 @@ class Direct:
                 reached = misses <= (1 + 3 * SAME_MISS) * best.miss
             self.starts, self.hits = len(costs), int(reached.sum())
             self.settled = self.hits >= min(2, effort.hits) or (idle > 0 and not islands.moving.any())
-            if idle >= effort.patience or (self.hits >= effort.hits and self._affordable(_CHEAP) <= 0):
+            if idle >= effort.patience or (self.hits >= effort.hits and self._affordable(effort.cheap) <= 0):
                 break
 
     def _wave(self, share: float) -> Islands:

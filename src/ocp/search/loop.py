@@ -16,6 +16,7 @@ from ocp.case import Case, closed_loop
 from ocp.patients.personal_names import personal_names
 from ocp.patients.quota import Quota
 from ocp.problem import Array, Decision, Problem
+from ocp.problem.convexity import is_convex
 from ocp.problem.terms import UNDECIDED
 from ocp.search.atlas import Atlas
 from ocp.search.cells import Jumps
@@ -62,6 +63,8 @@ class Search:
         judge, walk = self.judge, self._walk
         if not (judge.quota or self.case.ruled) and (failure := hopeless_from_the_start(self.problem)):
             return Record(failure=failure, proven=True)
+        if not self.is_discrete and not judge.quota and hints and is_convex(self.problem):
+            start = start or hints[0]  # any start leads to the one optimum
         if self._goes_directly(start):
             given = [*hints, *self._decisions(start), *(relaxed() if self._many else ())]
             if judge.quota and judge.quota.needs is None:
@@ -185,6 +188,9 @@ class Search:
         only_guides = not unknowns.exact or (self._many and not unknowns.doses_have_cells)
         if only_guides and self._walk.has_slopes:  # it then need only show which modes are worth solving
             effort = replace(effort, work=effort.work / 6, hits=1)
+        elif is_convex(self.problem) and not (self._jumps.matter or self.judge.quota):
+            # There is one valley, so a wave needs no more islands than must agree on its floor.
+            effort = replace(effort, islands=effort.hits // 2 + 1, cheap=0.0)
         return Direct(unknowns, self.judge, effort, self.case.qpso.seed, self._journal.progress)
 
     def _search_directly(self, given: Sequence[Decision]) -> None:

@@ -51,6 +51,7 @@ class Candidate:
     faithful: bool = True  # whether the replay bears its method out
     restarts: Restarts | None = None  # if the model is too unstable to replay whole
     mended: bool = False  # whether it took a second mesh
+    iterations: int = 0  # of the solver's last run
     hits: int = 1  # the starts that led to it
     returns: int = 0  # those of them that began next to it, and so say nothing of how wide its basin is
 
@@ -128,7 +129,7 @@ def _collocated(attempt: Attempt, mesh: Mesh, start: Start) -> Candidate | None:
     extremal = collocate(limited.within(_COARSE_ITERATIONS), mesh, start, COARSE_ROUNDING)
     if extremal and steps.any():
         extremal = replace(extremal, control=_unwound(problem, extremal.control))
-    return Candidate.of(attempt, extremal) if extremal else None
+    return replace(Candidate.of(attempt, extremal), iterations=attempt.effort.iterations) if extremal else None
 
 
 def _unwound(problem: Problem, control: Schedule) -> Schedule:

@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import cycle
-from statistics import fmean
+from statistics import fmean, median
 
 import numpy as np
 
 from ocp.collocation import Attempt
+from ocp.collocation.nlp import Pace
 from ocp.problem import Decision
+from ocp.problem.convexity import is_convex
 from ocp.simulation import Rollout, Start
 from ocp.smooth.candidates import Candidate, by_careful_collocation, by_collocation, by_shooting, distinct
 from ocp.smooth.fallbacks import Fallbacks, feasible_among
@@ -43,6 +45,8 @@ _CHEAP = 150_000  # work: until the search has done this much, it halves the cha
 _POOL = 8  # random schedules for each that is chosen, unless they are costly to simulate
 _GAIN = 3e-4  # of the cost's size: a coarse mesh's errors can explain a smaller one
 _BEHIND = 0.01  # of the cost's size: a coarse mesh may lose this much to a simple schedule and still be of use
+_TRAILING = 2.0  # times the best cost's size: a start that is still further behind is abandoned
+_PATIENCE = 30  # iterations, before which none is
 _CUT_SHORT = "The search reached its limit on work while starts still led to new optima, so a better one may exist."
 
 
@@ -56,6 +60,7 @@ class Multistart:
         self._rng = np.random.default_rng(settings.seed)
         self._began = attempt.effort.work
         self._promising: list[Decision] = []  # leaders of the swarm and of the simple schedules, not yet tried
+        self._iterations: list[int] = []  # of each start that converged
         self.fallbacks = fallbacks
         self.guesses: list[Guess] = []  # all that were tried
         self.converged = 0
@@ -82,6 +87,11 @@ class Multistart:
         """Whether a simulation runs away under any schedule but an optimum's, so that only straight starts serve."""
         return bool(self.optima and self.optima[0].restarts)
 
+    @property
+    def _settled(self) -> bool:
+        """Whether an optimum has been found of a problem that can have no better one."""
+        return bool(self.optima) and not self._coarse_mesh_fails(1) and is_convex(self.attempt.problem)
+
     def best_simple(self) -> float | None:
         """The lowest cost of a simple schedule that meets the constraints."""
         return min((each.cost for each in self.simple.feasible), default=None)
@@ -100,7 +110,7 @@ class Multistart:
         else:
             method = self._open(first[: _TRIAL if large else None])
 
-        idle, further = 0, problem.case.qpso.enabled and not self._unstable
+        idle, further = 0, problem.case.qpso.enabled and not (self._unstable or self._settled)
         # A round begins only if much of it should fit into the budget.
         while further and effort.work + (effort.work - began) / 3 < budget and not self._enough(idle):
             before = self.optima[0].merit - _GAIN * self.optima[0].scales.cost if self.optima else np.inf
@@ -118,6 +128,8 @@ class Multistart:
         alone = _FEW_STARTS if self._large else 1
         self.polish([by_collocation], first[:alone])
         method: Method = by_careful_collocation
+        if self._settled:
+            return by_collocation
         if not self.optima:
             self.polish([method], first[:_TRIAL])
             self.polish([method], first[_TRIAL:] if self.optima and not self._unstable else [])
@@ -142,7 +154,9 @@ class Multistart:
         self._journal.progress("polishing", len(self.guesses), None)
         with self._journal.timing("shooting" if by_shooting in methods else "collocation"):
             tasks = [partial(_polish, method, guess) for method, guess in zip(cycle(methods), guesses)]
-            results = self._journal.share(replace(self.attempt, known=known), tasks)
+            results = self._journal.share(
+                replace(self.attempt, known=known, pace=self._pace() if known else None), tasks
+            )
         self.guesses += guesses
         for guess, candidate in zip(guesses, results, strict=True):
             if candidate:
@@ -152,9 +166,15 @@ class Multistart:
 
     def add(self, candidate: Candidate) -> list[Candidate]:
         self.converged += 1
+        self._iterations.append(candidate.iterations)
         self.fallbacks.offer([candidate.feasible])
         self.optima = distinct([*self.optima, candidate])
         return self.optima
+
+    def _pace(self) -> Pace:
+        """Return when a start plainly trails: it has taken twice the usual iterations, and costs far more."""
+        best = self.optima[0]
+        return Pace(max(2 * int(median(self._iterations)), _PATIENCE), best.cost + _TRAILING * best.scales.cost)
 
     def _enough(self, idle: int) -> bool:
         """Good (1953): the share of starts whose optimum no other found estimates the chance of yet another."""
@@ -166,9 +186,10 @@ class Multistart:
         accepted = self._limits.unseen / (2 if self.attempt.effort.work - self._began < _CHEAP else 1)
         return bool((unseen <= accepted and hits[0] > 1) or idle >= patience)
 
-    def _coarse_mesh_fails(self) -> bool:
+    def _coarse_mesh_fails(self, starts: int = 2) -> bool:
+        """Return whether replays contradict its optima, or too few of at least so many starts bear it out."""
         faithful = [optimum for optimum in self.optima if optimum.faithful]
-        if 2 * sum(optimum.hits for optimum in faithful) < max(self.converged, 2) or not self.optima[0].faithful:
+        if 2 * sum(optimum.hits for optimum in faithful) < max(self.converged, starts) or not self.optima[0].faithful:
             return True
         return self.fallbacks.cost < faithful[0].merit - _BEHIND * faithful[0].scales.cost
 
