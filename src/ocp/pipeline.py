@@ -1,5 +1,6 @@
 """A solve, from a case to its solution: search, judge, conclude."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +11,12 @@ from ocp.problem import Decision, Problem, Progress
 from ocp.runtime.interrupts import watching
 from ocp.search import Search
 from ocp.search.yardsticks import Yardsticks
-from ocp.smooth import Journal, WarmStart
+from ocp.smooth import Journal, WarmStart, neighbours
 from ocp.solution import Solution, SwarmRecord
 from ocp.solution.conclusion import conclude, interrupted, only_played
 from ocp.solution.reported import alternative, completed
 
-__all__ = ["solve"]
+__all__ = ["follow", "solve"]
 
 
 def solve(
@@ -34,7 +35,7 @@ def solve(
     levels and without periods. With a `quota`, it is the one schedule for those patients.
     """
     start = (start.warm_start or start.decision) if isinstance(start, Solution) else start
-    journal = Journal(progress or (lambda stage, done, total: None), workers)
+    journal = Journal(progress or _unseen, workers)
     # Overflow and NaN are everyday results of a search; each stage deals with its own.
     with np.errstate(all="ignore"), journal.timing("total"):
         try:
@@ -49,6 +50,16 @@ def solve(
             solution = interrupted(case)
     log = "\n".join(journal.effort.log)
     return replace(solution, case=case, swarm=_swarm(case, journal), timings=journal.timings, log=log)
+
+
+def follow(cases: Iterable[Case], start: WarmStart) -> list[WarmStart]:
+    """Return starts for the first so many of these neighbouring cases, from which `solve` has little left to do."""
+    with np.errstate(all="ignore"), watching():
+        return neighbours.follow(cases, start, Journal(_unseen))
+
+
+def _unseen(stage: str, done: int, total: int | None) -> None:
+    """Show no progress."""
 
 
 def _searched(

@@ -11,6 +11,7 @@ from ocp.refinement import Refined
 from ocp.simulation import MET
 from ocp.smooth.candidates import Candidate
 from ocp.smooth.diagnosis import Failure
+from ocp.verify import Verdict
 from ocp.verify.written import Written, rates_in, written
 
 
@@ -21,6 +22,7 @@ class WarmStart:
     case: Case  # as the solver saw it
     extremal: Extremal
     logarithms: tuple[str, ...] = ()  # the states that it solved for as logarithms
+    verdict: Verdict | None = None  # if it is the extremal of the very case that it starts, and is checked already
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from ocp.smooth.first_stage import first_stage, on_its_own_steps
 from ocp.smooth.journal import Journal
 from ocp.smooth.starts import middling
 from ocp.swarm import run_on_knots
+from ocp.verify import Verdict
 
 _FINALISTS = 4
 _NEAR = 0.01  # of the cost: a coarse mesh cannot be trusted to rank optima this close
@@ -32,6 +33,7 @@ class Found:
     warnings: Sequence[str] = ()
     hits: int = 1  # the starts that led to it
     merit: float = np.nan  # by which the search ranked it
+    verdict: Verdict | None = None  # if it is checked already
 
     def rivals_of(self, cost: float) -> list[Candidate]:
         """Those that are borne out, and further from it than its refined `cost` shows the search's meshes to be off."""

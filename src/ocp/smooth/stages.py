@@ -8,6 +8,7 @@ from dataclasses import replace
 from ocp.case import Case
 from ocp.collocation import Attempt, collocate
 from ocp.problem import Array, Decision, Problem
+from ocp.problem.convexity import is_convex
 from ocp.refinement import FIRST_ROUNDING, Refined, refine
 from ocp.shooting import can_shoot
 from ocp.simulation import Replay, survey
@@ -124,7 +125,9 @@ class _Solve:
 
     def _run(self) -> Local:
         case, search = self._problem.case, self._search
-        self._simple = search.best_simple() if case.refines and self._hints is not None else None
+        needs_no_rival = self._start is not None and is_convex(self._problem)
+        if case.refines and self._hints is not None and not needs_no_rival:
+            self._simple = search.best_simple()
         # A given schedule may be no regimen that the case allows, so with dosing it is only a start.
         if case.refines and isinstance(self._start, Decision) and not case.is_dosed and self._hints is not None:
             given = self._problem.fitted(self._start)
@@ -163,7 +166,9 @@ class _Solve:
         """The most promising first. Each is asked for only if those before gave no answer that stands."""
         problem, journal, search, start = self._problem, self._journal, self._search, self._start
         attempt, found = search.attempt, None
-        if isinstance(start, WarmStart):
+        if isinstance(start, WarmStart) and start.verdict:
+            found = Found(start.extremal, verdict=start.verdict)
+        elif isinstance(start, WarmStart):
             found = routes.from_neighbour(attempt, journal, start.case, start.extremal)
         elif start is not None:
             found = routes.from_decision(attempt, journal, start)
@@ -229,7 +234,7 @@ class _Solve:
     def _refined(self, found: Found) -> Refined:
         attempt, journal = self._search.attempt, self._journal
         with journal.timing("checks"):
-            verdict = verify(self._problem, found.extremal, attempt.typical, self._accuracy)
+            verdict = found.verdict or verify(self._problem, found.extremal, attempt.typical, self._accuracy)
         if not self._problem.case.refines:
             return Refined(verdict, "")
         with journal.timing("refinement"), self._allowance() as limited:

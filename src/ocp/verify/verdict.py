@@ -1,5 +1,6 @@
 """All that the checks find out about one extremal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ocp.collocation import Extremal
 from ocp.problem import Problem, Scales
 from ocp.simulation import MET, Replay, replay
-from ocp.simulation.replay import restarts_along, too_unstable
+from ocp.simulation.replay import replay_together, restarts_along, too_unstable
 from ocp.verify.accuracy import accuracy_findings
 from ocp.verify.arcs import Arc, Junction, find_arcs
 from ocp.verify.check import Finding
@@ -56,9 +57,20 @@ class Verdict:
 
 
 def verify(problem: Problem, extremal: Extremal, typical: Scales, accuracy: float) -> Verdict:
-    scales = Scales.along(problem.choosing(extremal.chosen), extremal.state, extremal.control, typical)
+    return verify_together([(problem, extremal, typical)], accuracy)[0]
+
+
+def verify_together(solved: Sequence[tuple[Problem, Extremal, Scales]], accuracy: float) -> list[Verdict]:
+    """Check extremals, each with its problem and its typical sizes. The problems may differ only in their numbers."""
+    problems, extremals, _ = zip(*solved, strict=True)
+    scales = [Scales.along(p.choosing(e.chosen), e.state, e.control, typical) for p, e, typical in solved]
+    replays = replay_together(problems, [extremal.decision for extremal in extremals], scales, accuracy)
+    return [_verdict(*each, accuracy) for each in zip(problems, extremals, replays, strict=True)]
+
+
+def _verdict(problem: Problem, extremal: Extremal, played: Replay, accuracy: float) -> Verdict:
+    scales = played.scales
     evidence = Evidence.of(extremal.own(problem), extremal, scales)
-    played = replay(problem, extremal.decision, scales, accuracy)
     findings = accuracy_findings(evidence, played, accuracy)
     astray = max(findings[name].ratio for name in ("replay_error", "replay_states"))
     if astray > max(1, _ASTRAY * findings["error_estimate"].ratio) and too_unstable(problem, played.decision, scales):

@@ -6,6 +6,7 @@ finish, a worker that dies loses only that moment, and no row depends on who sol
 
 import pickle
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ocp import pipeline
@@ -17,6 +18,7 @@ from ocp.studies.engine.outcome import Outcome, failure, measure, pack
 from ocp.studies.engine.plan import Point
 
 _MOMENT = 0.25  # seconds
+_TOGETHER = 16  # points in a batch
 _SAME = 1e-5  # of the objective: two solves this close found one optimum
 
 
@@ -51,13 +53,15 @@ def work(message: bytes) -> bytes:
 
 
 def advance(chunk: Chunk, seconds: float = 0) -> Advance:
-    """Solve the next point, and more until the time is up."""
+    """Solve the next point, or the next few as one batch, and more until the time is up."""
     deadline = time.monotonic() + seconds
     outcomes: list[tuple[int, Outcome]] = []
-    while chunk.points and not (outcomes and time.monotonic() >= deadline):
-        index, point = chunk.points[0]
+    ahead: list[tuple[Case, WarmStart]] = []
+    while chunk.points and (ahead or not outcomes or time.monotonic() < deadline):
+        (index, point), ahead = chunk.points[0], ahead or _ahead(chunk)
+        case, start = ahead.pop(0) if ahead else (None, None)
         try:
-            solution = _solve(chunk, point)
+            solution = _solved(chunk, case, start) if case else _solve(chunk, point)
         except InputError as error:
             outcome = failure(str(error))
         except Exception as error:  # whatever one point does to the numerics, the rest go on
@@ -65,9 +69,31 @@ def advance(chunk: Chunk, seconds: float = 0) -> Advance:
         else:
             outcome = Outcome(measure(solution), pack(index, solution, chunk.variables))
             chunk = chunk.after(solution)
+        if start and not (isinstance(chunk.start, WarmStart) and chunk.start.extremal is start.extremal):
+            ahead = []  # they followed a branch that the chunk has left
         outcomes.append((index, outcome))
         chunk = replace(chunk, points=chunk.points[1:], stuck=not outcome.packed, deaths=0)
     return outcomes, chunk if chunk.points else replace(chunk, start=None, origin=None)
+
+
+def _ahead(chunk: Chunk) -> list[tuple[Case, WarmStart]]:
+    """Return the cases of the next points that can be solved as one batch, each with its own extremal."""
+    cases: list[Case] = []
+
+    def near(origin: Case) -> Iterator[Case]:
+        for _, point in chunk.points[:_TOGETHER]:
+            if point.case or waypoints(origin, point.overrides):
+                return
+            cases.append(origin := load(chunk.case, point.overrides))
+            yield origin
+
+    if chunk.deaths or chunk.stuck or not (chunk.origin and isinstance(chunk.start, WarmStart)) or chunk.case.refines:
+        return []
+    try:
+        starts = pipeline.follow(near(chunk.origin), chunk.start)
+    except Exception:  # one point at a time shows which is to blame
+        return []
+    return list(zip(cases, starts, strict=False))
 
 
 def _solve(chunk: Chunk, point: Point) -> Solution:
@@ -81,6 +107,10 @@ def _solve(chunk: Chunk, point: Point) -> Solution:
             if not nearer.status.solved:
                 break
             start = nearer.warm_start or nearer.decision
+    return _solved(chunk, case, start)
+
+
+def _solved(chunk: Chunk, case: Case, start: WarmStart | Decision | None) -> Solution:
     solution = _uninterrupted(case, start)
     # A branch of optima can be followed long after another has overtaken it. Far from home, search afresh too.
     if solution.swarm is None and _far_apart(chunk.objective, solution.objective):
