@@ -12,7 +12,6 @@ import ocp
 from ocp.case.arithmetic import ARITHMETIC
 from ocp.case.signatures import FUNCTIONS
 from ocp.problem.operations import ON_ARRAYS, ON_SYMBOLS
-from ocp.studies.cohort import replay
 from ocp.studies.cohort.statistics import Share, predictors
 
 STEADY = {"start": [0], "end": [2], "u": [0.6]}
@@ -34,7 +33,7 @@ def test_the_closed_form(decay, size):
 
 
 def test_a_cohort_row_is_that_patients_simulation(decay, monkeypatch):
-    monkeypatch.setattr(replay, "_CHUNK", 300_000)
+    monkeypatch.setattr("ocp.simulation.confirmed._NUMBERS_TOGETHER", 30_000)
     decay["model"]["parameters"] |= {"cap": "1.02/k", "kill": "k^2"}
     decay["model"]["definitions"] = {"effect": "kill*max(u - 0.1, 0)*(1 + sin(t)/5)"}
     decay["model"]["states"]["x"] |= {"rate": "(g - effect)*x", "max": 1.15}

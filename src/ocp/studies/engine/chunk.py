@@ -84,7 +84,10 @@ def _ahead(chunk: Chunk) -> list[tuple[Case, WarmStart]]:
         for _, point in chunk.points[:_TOGETHER]:
             if point.case or waypoints(origin, point.overrides):
                 return
-            cases.append(origin := load(chunk.case, point.overrides))
+            try:
+                cases.append(origin := load(chunk.case, point.overrides))
+            except InputError:
+                return
             yield origin
 
     if chunk.deaths or chunk.stuck or not (chunk.origin and isinstance(chunk.start, WarmStart)) or chunk.case.refines:
