@@ -126,31 +126,3 @@ def case_a_run(cli_in, tmp_path_factory):
     outcome = cli_in(directory, "solve", "caseA")
     (folder,) = (directory / "runs").iterdir()
     return outcome, folder
-
-
-# The ends of the names of tests that take a quarter of a minute or more. `make test-slow` runs them.
-SLOW = (
-    "test_a_singular_arc_behind_fast_binding_does_not_chatter",
-    "test_the_page_runs[docs/studies.md]",
-    "test_the_page_runs[docs/dosing-and-cohorts.md]",
-    "test_the_page_runs[docs/rules-and-trials.md]",
-    "test_every_kind_resumes_after_a_move[command1]",
-    "test_no_verdict_is_false[binding]",
-    "In the rate of y, sqrt(x) is nan]",
-    "test_patients_in_conflict_are_named",
-    "test_two_infusions_written_as_windows_are_limited_by_the_nadir",
-    "test_the_best_whole_number_of_periods_is_chosen",
-    "test_sobol_indices_of_a_linear_optimum",
-    "test_martin_with_daily_doses",
-    "test_the_catalyst_in_ten_blocks",
-    "test_the_example_solves[bifunctional_catalyst]",
-    "test_the_example_solves[martin_chemo]",
-    "test_the_example_solves[park_ramirez]",
-)
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.name.endswith(SLOW):
-            item.add_marker(pytest.mark.slow)

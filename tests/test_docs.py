@@ -102,6 +102,7 @@ def save(name, text):
 
 
 @each_page
+@pytest.mark.slow
 def test_the_page_runs(page, cli_in, tmp_path):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     with contextlib.chdir(tmp_path):

@@ -35,6 +35,7 @@ def kinds(findings):
 
 
 @each_family
+@pytest.mark.slow
 def test_no_verdict_is_false(seed):
     drawn = draw(seed)
     assert [each for each in judge(drawn.case, drawn.witness, solve(drawn.case, workers=1)) if each.kind in FALSE] == []

@@ -175,6 +175,7 @@ def test_the_separate_simulator_agrees_with_ocp(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_no_verdict_is_false(seed):
     problem = draw(seed)
     findings = judge(problem, solve(problem), reference_of(problem)).findings

@@ -123,6 +123,7 @@ VERIFIED = {
 
 
 @pytest.mark.parametrize("name", sorted({*examples(), *GOALS, *VERIFIED}))
+@pytest.mark.slow
 def test_the_example_solves(name):
     result = ocp.solve(examples()[name])
     assert result.status in ("verified", "approximate", "simulated"), result.message
@@ -139,6 +140,7 @@ def test_it_needs_no_settings(name):
     assert not re.search(r"(?m)^(qpso|solver):", examples()[name].read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 def test_the_open_loop_optimum_keeps_clear_of_its_stop():
     result = ocp.solve("open_loop")
     assert (result.status, result.stopped) == ("approximate", True) and "rides on its stop" in result.message

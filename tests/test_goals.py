@@ -24,6 +24,7 @@ def test_every_case_has_a_goal_and_can_be_read(folder, goals):
 
 
 @pytest.mark.parametrize("name", ["event_and_dose", "clinic_hours", "rule_narrow"])
+@pytest.mark.slow
 def test_an_answer_that_the_replay_cannot_play_is_confirmed_by_simulation(name):
     case = REGIMEN_GOALS[name].case
     answer = solve(case, workers=1)

@@ -126,6 +126,7 @@ def test_the_result_is_shown_and_saved_before_drawing_starts(cli, small_case, mo
 
 
 @posix
+@pytest.mark.slow
 def test_the_surroundings_change_nothing(cli_process, case_a_run, tmp_path):
     (tmp_path / "ipopt.opt").write_text("max_iter 1\n")
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\nlines.marker: o\nsavefig.bbox: tight\n")

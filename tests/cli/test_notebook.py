@@ -100,6 +100,7 @@ def test_threads_keep_their_streams(small_case, capsys):
     assert [each.objective for each in found] == approx([0.25, 0.25]) and "still here" not in found[0].log
 
 
+@pytest.mark.slow
 def test_a_notebook_with_a_sweep_on_two_workers(small_case, tmp_path):
     cells = [
         "import sys, pathlib, ocp\nsys.path.append(pathlib.Path('.'))",

@@ -49,6 +49,7 @@ def test_an_unrefined_case_is_refined_first():
     assert "solver.accuracy off" in cohort.warnings[0] and "`<=`" in cohort.warnings[1]
 
 
+@pytest.mark.slow
 def test_names_stay_text(cli, decay, write, tmp_path):
     names = ["007", "1e5", "=1+1", "$a^$ [red]", 'Zoë, "Z"', "<script>x</script>"]
     table = "patient;K\n" + "".join(f"{name};{1.5 - i / 10:.2f}\n" for i, name in enumerate(names)).replace(".", ",")
@@ -138,6 +139,7 @@ def test_a_cohort_interrupted_in_the_replay_resumes_without_its_files(cli, cohor
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_personal_optima(launch, cli, decay, write, tmp_path):
     arguments = ("--spread", "k=20%", "--size", 40, "--personal", "--no-figures", "--workers", 2)
     process = launch("cohort", write("c.yaml", decay), *arguments, start_new_session=True)

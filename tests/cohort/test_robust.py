@@ -7,6 +7,7 @@ import ocp
 from ocp.search import robust
 
 
+@pytest.mark.slow
 def test_four_patients_of_case_a():
     case = ocp.load("caseA", {"constraints.terminal": "x <= x_f", "dosing.blocks": 10})
     cohort = ocp.cohort(case, {"b": 0.00264 * np.array([1, 1.05, 1, 0.95]), "alpha": [1, 1, 0.9, 1.1]}, robust=True)
@@ -70,6 +71,7 @@ def test_an_exact_target_is_refused_before_any_work(cli, tmp_path):
     assert not (tmp_path / "runs").exists()
 
 
+@pytest.mark.slow
 def test_a_hopeless_patient_is_named(cli, decay, write):
     decay["model"]["parameters"]["top"] = 4
     decay["bounds"] = {"u": [0, "top"]}
@@ -81,6 +83,7 @@ def test_a_hopeless_patient_is_named(cli, decay, write):
     assert not (outcome.folder / "trajectory.csv").exists()
 
 
+@pytest.mark.slow
 def test_personal_optima(decay):
     k = [1.5, 0.1, 0.5, 1]
     cohort = ocp.cohort(decay, {"k": k}, personal=True, workers=1)
@@ -93,6 +96,7 @@ def test_personal_optima(decay):
     assert (cohort.status, cohort.rows[1]["personal_status"]) == ("infeasible", "infeasible")
 
 
+@pytest.mark.slow
 def test_patients_in_conflict_are_named(decay):
     decay["constraints"] = {"terminal": ["x <= 0.5", "x >= 0.3"]}
     decay["search"] = {"effort": "quick"}

@@ -13,6 +13,7 @@ from ocp.studies.simulate.schedule import read_schedule
 
 
 @pytest.mark.parametrize(("every", "objective"), [(1, 8.303527), (0.5, 8.252038)])
+@pytest.mark.slow
 def test_case_a_in_periods_and_its_own_doses(cli, every, objective):
     case = ("caseA", "--set", "horizon=5", "--set", f"dosing.every={every}", "--no-figures", "--json")
     solved = cli("solve", *case)

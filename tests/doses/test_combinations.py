@@ -36,12 +36,14 @@ LAGGED = {
 }
 
 
+@pytest.mark.slow
 def test_as_many_doses_as_can_pass_a_threshold():
     found = ocp.solve(weekly(ABOVE_60, "log(N)", "total(d^2) <= 19000"), workers=1)
     assert found.objective == approx(1.68 - 0.02 * np.sqrt(5 * 19000), rel=1e-3)
     assert (found.amounts["amount"] > 1).sum() == 5
 
 
+@pytest.mark.slow
 def test_a_combination_that_alone_is_feasible():
     found = ocp.solve(weekly(ABOVE_60, "total(d)", "total(d^2) <= 19000", "N <= 0.015"), workers=1)
     assert found.objective == approx(300, rel=1e-4)
@@ -53,6 +55,7 @@ def test_levels_are_not_judged_by_one_failed_solve():
     assert (found.status, found.objective) == ("verified", approx(13.841925))
 
 
+@pytest.mark.slow
 def test_levels_that_no_solve_confirms_are_still_an_answer(monkeypatch):
     monkeypatch.setattr("ocp.smooth.routes.from_decision", lambda *arguments: None)
     case = weekly("N*(exp(-k*d) - 1)", "log(N) + 100*k", "total(d) <= 100") | {"horizon": 14}

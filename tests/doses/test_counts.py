@@ -31,6 +31,7 @@ def time_to(area, doses):
 @pytest.mark.parametrize(
     ("horizon", "terminal"), [({"max": 40, "stop": "A >= 390"}, []), ({"min": 1, "max": 40}, ["A >= 390"])]
 )
+@pytest.mark.slow
 def test_levels_may_need_one_dose_more_than_the_relaxed_optimum(horizon, terminal):
     constraints = {"path": [f"C <= {TOP}"], "terminal": terminal}
     case = bolus(
@@ -45,6 +46,7 @@ def test_levels_may_need_one_dose_more_than_the_relaxed_optimum(horizon, termina
     assert found.objective > 3 * GAP > found.relaxed_objective
 
 
+@pytest.mark.slow
 def test_an_interval_and_a_strength_are_chosen_together():
     case = bolus(
         6,

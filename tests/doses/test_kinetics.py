@@ -58,6 +58,7 @@ def test_infusions_that_overlap_add_up():
     assert ocp.simulate(case(), records).final_state["C"] == approx(level + 5 * exp(-K * 45), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_the_longest_interval_within_a_window():
     ends = ["C == initial(C)", "nadir(C) >= 10", "peak(C) <= 30"]
     found = ocp.solve(
@@ -78,6 +79,7 @@ def test_a_chosen_time_and_a_free_horizon():
     assert found.final_time == approx((log(5) + log(4)) / K)
 
 
+@pytest.mark.slow
 def test_a_timed_constraint_sees_the_level_before_the_dose_and_a_path_constraint_after_it():
     found = ocp.solve(
         case(dosing={"at": [0, 10]}, objective={"terminal": "C", "sense": "maximize"})
@@ -112,6 +114,7 @@ def test_rates_with_periods_of_their_own():
     assert (found.status, found.objective) == ("verified", approx(-(2 + 2.5 + 8 / 3) / 2))
 
 
+@pytest.mark.slow
 def test_elasticities_match_solving_again():
     given = case(ORAL, {"A": "F*d"}, {"every": "tau", "first": "start", "count": 3, "over": "D"}, horizon=24)
     given |= {"objective": {"running": "(C - 20)^2", "terminal": "w*total(d^2)"}}

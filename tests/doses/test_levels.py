@@ -29,6 +29,7 @@ CASE = {
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_the_search_finds_what_trying_every_choice_finds(seed, monkeypatch):
     monkeypatch.setattr("ocp.search.direct.every_row", lambda unknowns, most: None)
     drawn, best = doses.draw(seed, 300)
@@ -47,6 +48,7 @@ def test_the_gap_to_the_optimum_without_levels(cli, tmp_path):
     assert "Cost of levels" in outcome.out
 
 
+@pytest.mark.slow
 def test_levels_beside_a_free_rate():
     model = {
         "states": {"x": {"initial": 0, "rate": "u"}},

@@ -67,6 +67,7 @@ def test_a_run_plays_again(mixed, source):
     assert played.exposure == approx(found.exposure, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_run_is_a_warm_start(mixed):
     path, found, folder = mixed
     again = ocp.solve(path, warm_start=folder)
@@ -93,6 +94,7 @@ def test_amounts_are_written_and_read_back(cli, trough, tmp_path):
     assert (played.folder / "figures" / "regimen.png").exists()
 
 
+@pytest.mark.slow
 def test_a_sweep_and_a_sensitivity(trough):
     rows = list(ocp.sweep(trough, {"V": [1, 2, 3]}, workers=1))
     assert [row["exposure_d"] for row in rows] == approx([least(1), least(2), least(3)])
@@ -110,6 +112,7 @@ def test_personal_and_robust_regimens(trough, step, robust):
     assert [row["personal_objective"] for row in found.rows] == approx(own)
 
 
+@pytest.mark.slow
 def test_a_cohort_with_records_resumes_without_their_file(cli, trough, tmp_path):
     (records := tmp_path / "records.csv").write_text("TIME,AMT,CMT,II,ADDL\n0,52,d,12,1\n")
     first = cli(

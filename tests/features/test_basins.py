@@ -13,6 +13,7 @@ from ocp.smooth.valleys import floors
 CURE = (log(1000) + 0.5) ** 2 / 5  # the cost of the constant dose that just cures
 
 
+@pytest.mark.slow
 def test_a_free_horizon_does_not_collapse_into_the_delay():
     late = case(
         {"x": (0, "u(t - 5)")}, {"u": (0, 1)}, (1, 1000), "1 + 100*u^2", constraints={"terminal": ["x == 0.01"]}
@@ -21,6 +22,7 @@ def test_a_free_horizon_does_not_collapse_into_the_delay():
     assert (solution.status, solution.objective) == ("verified", approx(5.2))
 
 
+@pytest.mark.slow
 def test_a_dose_that_acts_late_is_still_worth_giving():
     solution = solve(case({"N": (1, "-u(t - 3)*N")}, {"u": (0, 1)}, (0.1, 100), "0.1 + 0.2*u", "N"))
     assert solution.objective == approx(0.6 - 0.3 * log(0.3))

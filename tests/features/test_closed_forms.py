@@ -169,6 +169,7 @@ def test_a_value_on_its_bound_gets_a_warning():
     assert "The chosen c is on its upper bound, 0.5" in outside.warnings[0]
 
 
+@pytest.mark.slow
 def test_an_optimum_on_a_threshold_is_true_and_says_what_to_do():
     states = {"C": (0, "u - C"), "B": (1, "B*if(C > 1, -1, 0.3)")}
     result = solve(case(states, {"u": (0, 3)}, 4, "0.02*u^2", "B"))

@@ -42,6 +42,7 @@ def column(folder, name):
     return [float(row[name]) for row in table(folder / "results.csv")]
 
 
+@pytest.mark.slow
 def test_a_solve_and_what_starts_from_it(cli, path):
     solved = cli("solve", path, "--json")
     assert solved.summary["chosen"] == approx({"load": BEST}, rel=1e-4)
@@ -73,6 +74,7 @@ def test_nothing_to_choose(cli, path):
     assert (broken.code, "breaks x <= 0.1" in broken.err) == (1, True)
 
 
+@pytest.mark.slow
 def test_sweeps(cli, path):
     swept = cli("sweep", path, "--vary", "k=1.5,2", "--vary", "lag=0.4,0.9", "--workers", 1, "--json", "--no-figures")
     assert swept.summary["counts"] == {"verified": 4}
@@ -83,6 +85,7 @@ def test_sweeps(cli, path):
     assert column(fixed.folder, "kill") == approx([1 - exp(-2), 1 - exp(-4)])
 
 
+@pytest.mark.slow
 def test_sensitivity_and_comparison(path):
     study = ocp.sensitivity(path, 10, workers=1)
     assert {row["parameter"] for row in study} == {"k", "lag"}
@@ -96,6 +99,7 @@ def test_sensitivity_and_comparison(path):
     ]
 
 
+@pytest.mark.slow
 def test_a_cohort(path):
     patients = {"k": [1, 2, 4], "lag": [0.2, 0.4, 0.7]}
     rows = ocp.cohort(path, patients, personal=True, workers=1).rows
@@ -107,6 +111,7 @@ def test_a_cohort(path):
         ocp.cohort(path, spread={"load": 10})
 
 
+@pytest.mark.slow
 def test_a_cohort_resumes_with_the_values_of_its_run(cli, path):
     run = cli("solve", path, "--json", "--no-figures").folder
     first = cli("cohort", path, "--spread", "k=10%", "--size", 3, "--schedule", run, "--json", "--no-figures")

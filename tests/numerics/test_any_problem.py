@@ -41,6 +41,7 @@ CELLS = {"x.initial": 650e6, "z.initial": 400e6, "x_inf": 780e6, "x_f": 1e6, "a"
     ],
     ids=["cells", "hours", "tiny cost", "huge cost"],
 )
+@pytest.mark.slow
 def test_units_do_not_matter(changed, cost, time):
     solution, usual = solve(changed()), solved(DEFAULTS)
     assert solution.status == "verified"
@@ -112,6 +113,7 @@ def test_a_model_that_runs_away_without_control():
 UNSWARMED = {"qpso": {"enabled": False}, "search": {"effort": "normal"}}
 
 
+@pytest.mark.slow
 def test_a_control_that_rests_on_a_kink():
     limits = {"terminal": ["x == 0", "v == 0"]}
     solution = solve(case({"x": (1, "v"), "v": (0, "u")}, {"u": (-1, 1)}, 3, "abs(u)", constraints=limits, **UNSWARMED))
@@ -120,6 +122,7 @@ def test_a_control_that_rests_on_a_kink():
     assert junctions(solution, "u") == approx([(3 - 5**0.5) / 2, (3 + 5**0.5) / 2], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_control_between_two_kinks():
     solution = solve(
         case({"x": (10, "0.2*x - min(u, 1)*x")}, {"u": (0, 3)}, 8, "x + u + 5*max(u - 0.7, 0)", **UNSWARMED)
@@ -150,6 +153,7 @@ def test_a_cost_that_can_reach_zero():
     assert (solution.status, solution.objective) == ("verified", approx(0, abs=1e-12))
 
 
+@pytest.mark.slow
 def test_thirty_states():
     chain = {f"x{i}": (0.1, f"3*(x{i - 1} - x{i}) - 0.1*x{i}^2") for i in range(1, 30)}
     solution = solve(case({"x0": (1, "0.3*x0*(1 - x0) - u*x0"), **chain}, {"u": (0, 2)}, 15, "x29^2 + x0 + 0.2*u^2"))
@@ -170,6 +174,7 @@ def test_a_control_without_bounds():
     assert (solution.status, solution.objective) == ("verified", approx(1e4 * np.tanh(1), rel=1e-6))
 
 
+@pytest.mark.slow
 def test_a_final_time_on_its_limit_is_a_warning():
     (warning,) = solved(DEFAULTS, "horizon.max=4.7").warnings
     assert "horizon.max" in warning
@@ -216,6 +221,7 @@ def test_a_final_time_on_its_limit_is_a_warning():
         (lambda: load("caseA", {"solver.max_iterations": 1}), "failed", "Raise solver.max_iterations"),
     ],
 )
+@pytest.mark.slow
 def test_no_answer_is_explained_in_the_models_terms(problem, status, said):
     solution = solve(problem())
     assert solution.status == status

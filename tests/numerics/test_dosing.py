@@ -16,6 +16,7 @@ def test_daily_doses_for_case_a():
     assert solution.continuous_objective == approx(solved(DEFAULTS, "horizon=5").objective, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_best_whole_number_of_periods_is_chosen():
     solution = solved(DEFAULTS, "dosing.every=0.7")
     fixed = {count: solved(DEFAULTS, "dosing.every=0.7", f"horizon={0.7 * count}").objective for count in (7, 8)}
@@ -23,6 +24,7 @@ def test_the_best_whole_number_of_periods_is_chosen():
     assert solution.objective == approx(min(fixed.values()))
 
 
+@pytest.mark.slow
 def test_blocks_stretch_with_a_free_horizon():
     solution = solved(DEFAULTS, "dosing.blocks=6")
     assert solution.doses["end"] == approx(solution.final_time * np.arange(1, 7) / 6)
@@ -40,9 +42,11 @@ def test_a_horizon_that_holds_no_whole_period_is_refused():
         solve(load(DEFAULTS, {"dosing.every": 4, "horizon.min": 4.5, "horizon.max": 7}))
 
 
+@pytest.mark.slow
 def test_martin_with_daily_doses():
     assert solved("martin_chemo", "dosing.every=1").objective <= -17.45
 
 
+@pytest.mark.slow
 def test_the_catalyst_in_ten_blocks():
     assert solved("bifunctional_catalyst", "dosing.blocks=10").objective == approx(-10.0942, abs=1e-4)

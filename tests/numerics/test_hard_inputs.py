@@ -36,6 +36,7 @@ def test_a_steep_window_keeps_its_time_as_the_horizon_moves(horizon):
     )
 
 
+@pytest.mark.slow
 def test_two_infusions_written_as_windows_are_limited_by_the_nadir():
     """Friberg's (2002) neutrophil model with docetaxel."""
     states = {
@@ -133,6 +134,7 @@ def test_a_dose_that_is_needed_but_could_be_another_is_undetermined():
     assert "undetermined" in schedule_in_words(solution)["v"]
 
 
+@pytest.mark.slow
 def test_more_equalities_than_doses_that_agree():
     limits = {"terminal": ["x == 0.5", "y == 0.5"]}
     given = case({"x": (1, "-u*x"), "y": (0, "u*x")}, {"u": (0, 5)}, 1, "u^2", constraints=limits, dosing={"blocks": 1})
@@ -143,6 +145,7 @@ def test_more_equalities_than_doses_that_agree():
 @pytest.mark.parametrize(
     "arguments", [("bryson_denham", "--set", "dosing.blocks=1"), ("bryson_denham", "--set", "u=[-2,-2]")]
 )
+@pytest.mark.slow
 def test_more_equalities_than_doses_that_cannot_be_met(cli_process, arguments):
     outcome = cli_process("solve", *arguments, "--no-figures", "--json")
     assert (outcome.code, outcome.summary["status"]) == (1, "infeasible")

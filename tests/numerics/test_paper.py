@@ -37,12 +37,14 @@ def figures(solution):
 
 
 @pytest.mark.parametrize("name", GRID)
+@pytest.mark.slow
 def test_table_3_on_ten_seeds(name):
     for seed in range(10):
         assert figures(solve(load(name, {"qpso.seed": seed}))) == approx(GRID[name][:4], abs=1e-4)
 
 
 @pytest.mark.parametrize("name", GRID)
+@pytest.mark.slow
 def test_table_3_by_sqp(name):
     solution = solved(name, "solver.nlp=sqp")
     assert figures(solution) == approx(GRID[name][:4], abs=1e-4)

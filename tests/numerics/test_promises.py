@@ -47,6 +47,7 @@ def test_doing_nothing_for_no_time_is_not_the_best():
     assert solution.objective < solution.search.best_simple < 42
 
 
+@pytest.mark.slow
 def test_an_immune_response_that_lags_by_months_is_found_and_its_objective_is_true():
     states = {"E": (1, "1e-4*N - 0.03*E + 0.04*u*E"), "N": (1, "0.2*N*(1 - N/1e9) - E*N/(1e5 + N)")}
     solution = solve(case(states, {"u": (0, 1)}, 350, "N - E + 1e8*u"))
@@ -77,6 +78,7 @@ def test_without_any_solver_the_best_simulated_schedule_stands(monkeypatch):
     assert 1 - solution.exposure["u"] <= 0.5 * (1 + 1e-4)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_answer_on_any_number_of_workers():
     problem = case({"x": (0, "u")}, {"u": (-2, 2)}, 1, "u^2/50", "cos(9*x) + x/5", qpso={"iterations": 10}, search={})
     alone, shared = (ocp.solve(problem, workers=count) for count in (1, 3))
@@ -94,10 +96,11 @@ def test_a_search_that_runs_out_of_work_among_new_optima_says_so(monkeypatch):
 
 
 def test_more_effort_makes_more_starts_and_the_result_says_so(cli, small_case):
-    quick, normal = (cli("solve", small_case, "--effort", e, "--no-figures", "--json") for e in ("quick", "normal"))
+    solve = ("solve", small_case, "--set", "x.rate=-k*u*x", "--no-figures")  # a convex problem takes only one start
+    quick, normal = (cli(*solve, "--effort", effort, "--json") for effort in ("quick", "normal"))
     assert quick.summary["search"]["starts"] < normal.summary["search"]["starts"]
-    assert normal.summary["search"]["best_simple"] == approx(0.25)
-    assert f"Best of {normal.summary['search']['starts']} starts" in cli("solve", small_case, "--no-figures").out
+    assert cli("solve", small_case, "--no-figures", "--json").summary["search"]["best_simple"] == approx(0.25)
+    assert f"Best of {normal.summary['search']['starts']} starts" in cli(*solve).out
 
 
 @pytest.mark.parametrize(("benefit", "best"), [("log(u)", 2 * log(3)), ("sqrt(5 - u)", 2 * sqrt(2))])
@@ -117,6 +120,7 @@ def test_an_objective_without_an_optimum_is_named(bounds, running, sense, said):
     assert said in solution.message
 
 
+@pytest.mark.slow
 def test_the_cost_of_a_norm():
     states, ends = {"x": (0, "-x + a"), "y": (0, "-y + b")}, {"terminal": ["x == 0.5", "y == 0.5"]}
     solution = solve(case(states, {"a": (-1, 1), "b": (-1, 1)}, 3, "sqrt(a^2 + b^2)", constraints=ends))

@@ -105,12 +105,14 @@ def test_refinement_is_bounded_and_says_when_it_stops_short(monkeypatch, limit, 
     assert said in solution.message
 
 
+@pytest.mark.slow
 def test_an_optimum_that_is_flat_stops_wandering():
     """Every path around the obstacles costs the same, so each new mesh could lead to another."""
     solution = solve(load(Path(__file__).parents[2] / "benchmarks" / "problems" / "obstacle.yaml"))
     assert (solution.status, solution.objective) == ("verified", approx(2.138**2))
 
 
+@pytest.mark.slow
 def test_refinement_starts_again_from_the_simulated_states_if_the_coarse_ones_mislead_it():
     solution = solve(load(Path(__file__).parents[2] / "benchmarks" / "problems" / "nanda_A.yaml", {"qpso.seed": 1}))
     assert (solution.status, solution.objective) == ("verified", approx(645024.53, rel=1e-7))

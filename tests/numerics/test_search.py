@@ -90,6 +90,7 @@ def test_a_logarithm_may_fall_without_end():
     assert played.cost == approx(-exp(35))
 
 
+@pytest.mark.slow
 def test_a_singular_arc_behind_fast_binding_does_not_chatter():
     bound = "2000*C*R - 24*P"
     states = {

@@ -134,6 +134,7 @@ def test_the_gradient_goes_through_doses_infusions_and_events(monkeypatch):
     assert shot.gradient(shot.attempt(z), weights)[:-1] == approx(differences, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_shot_finds_the_doses_that_collocation_finds():
     problem = Problem.of(ocp.load(DOSED))
     scales, start = survey(problem).typical, problem.dosed(survey(problem).centre.decision)

@@ -58,6 +58,7 @@ def test_rounding_errors_at_the_top_of_a_pulse_are_not_turns(pulse, mean):
     assert replay(problem, steady(5, 1), survey(problem).typical, 1e-8).final_state == approx([5 * mean], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_the_far_end_of_a_long_chain_is_accurate():
     chain = {f"x{i}": (0, f"x{i - 1} - x{i}") for i in range(1, 42)}
     solution = solve(case({"x0": (1, "-x0"), "y": (1, "u"), **chain}, {"u": (-1, 1)}, 2, "y^2 + u^2"))
@@ -102,6 +103,7 @@ def exposure_to(dose, hours):
 
 
 @pytest.mark.parametrize("release", ["if(A > 0, 0.5, 0)", "if(A < 0, 0, 0.5)"])
+@pytest.mark.slow
 def test_a_depot_that_empties_is_verified(release):
     states = {"A": ("dose", f"-{release}"), "C": (0, f"{release} - C")}
     solution = solve(case(states, {}, 5, "-C", "dose^2/2", choose={"dose": [0.1, 3]}))
@@ -109,6 +111,7 @@ def test_a_depot_that_empties_is_verified(release):
     assert (solution.status, solution.objective) == ("verified", approx(best.fun, rel=1e-6))
 
 
+@pytest.mark.slow
 def test_a_brief_release_is_found_in_a_long_horizon():
     # The speed rises to log(1 + load) within load/200 hours, which leaves r = 5 log(1 + load) less a little.
     states = {"A": ("load", "-if(A > 0, 200, 0)"), "v": (0, "if(A > 0, 200, 0)/(1 + A)"), "r": (0, "v")}
@@ -129,11 +132,13 @@ def best_dose(hours):
     return minimize_scalar(lambda dose: dose**2 / 2 - exposure_to(dose, hours), bounds=(0, 2)).fun
 
 
+@pytest.mark.slow
 def test_a_depot_that_doses_refill_is_verified():
     solution = refilled("d^2/2")
     assert (solution.status, solution.objective) == ("verified", approx(best_dose(8) + best_dose(4), rel=1e-6))
 
 
+@pytest.mark.slow
 def test_no_dose_into_an_empty_depot_is_not_claimed_to_be_optimal():
     solution = refilled("d^2/2 + d*t")
     assert (solution.status, solution.objective) == ("approximate", approx(best_dose(8), rel=1e-4))
@@ -156,6 +161,7 @@ def test_sliding_is_told_from_other_breakdowns(rate, named):
     assert said is None if named is None else named in said
 
 
+@pytest.mark.slow
 def test_a_solve_names_the_threshold_on_which_every_schedule_slides():
     solution = solve(case({"x": (1, "u - if(x > 0.5, 2, -2)")}, {"u": (-1, 1)}, 2, "u^2"))
     assert solution.status == "failed"

@@ -99,6 +99,7 @@ def test_rollouts_agree_with_scipy_however_fast_the_drug_clears(clearance, agree
         assert outcome[:5] == approx(expected, rel=agreement, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_default_swarm_alone_ends_within_two_percent_of_case_a():
     problem = Problem.of(load(DEFAULTS))
     costs = np.array([swarm_run(problem, seed).history[-1] for seed in range(10)])

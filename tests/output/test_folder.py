@@ -37,6 +37,7 @@ def test_a_name_cannot_lead_out_of_the_folder(case, tmp_path, name, ending):
 
 @settings(derandomize=True, max_examples=200)
 @given(st.text(max_size=300))
+@pytest.mark.slow
 def test_any_name_is_legal_on_windows(name):
     safe = folders.safe_name(name)
     assert re.fullmatch(r'[^<>:"/\\|?*.\x00-\x20]+', safe)

@@ -75,6 +75,7 @@ def test_the_report_needs_no_other_file(case_a_run):
 
 
 @pytest.mark.skipif(BROWSER is None, reason="no Chromium or Chrome on PATH")
+@pytest.mark.slow
 def test_the_report_in_a_browser(case_a_run, tmp_path):
     shutil.copy(case_a_run[1] / "report.html", tmp_path)
     viewer = tmp_path / "viewer.html"

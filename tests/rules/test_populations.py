@@ -58,6 +58,7 @@ def test_a_share_of_given_patients():
     assert (found.status, found.success.met, found.nominal.exposure["u"]) == ("verified", 8, approx(1 / k[2]))
 
 
+@pytest.mark.slow
 def test_a_share_holds_on_a_fresh_sample():
     found = ocp.cohort(NEED, spread="k=40%", size=50, distribution="lognormal", robust=True, share="90%")
     attained = stats.lognorm(np.sqrt(np.log(1.16))).sf(1 / found.nominal.exposure["u"])
@@ -70,6 +71,7 @@ def test_a_share_that_the_fresh_sample_refutes_is_warned_of(monkeypatch):
     assert found.fresh.interval[1] < 0.99 and "falls short of the 99%" in found.warnings[-1]
 
 
+@pytest.mark.slow
 def test_a_share_within_a_window_leaves_out_the_right_side():
     # Any dose serves k from 1/u to 1.5/u. Only the high ones can be served seven at a time.
     k = [0.6, 0.8, 1, *np.linspace(1.6, 2.3, 7)]
@@ -83,6 +85,7 @@ def test_a_share_is_refused(share, words):
         ocp.cohort(NEED, {"k": [1, 2]}, robust=True, share=share)
 
 
+@pytest.mark.slow
 def test_the_mean_cost_is_that_of_all(monkeypatch):
     """With x = 1 - k u, the mean of u^2 + x^2 is least at u = mean(k) / (1 + mean(k^2))."""
     case, k = ocp.load(NEED, {"objective.terminal": "x^2", "constraints.terminal": []}), np.geomspace(0.3, 3, 150)
@@ -102,6 +105,7 @@ def test_the_patients_responses_are_exact():
     assert by_dose / found[:, 0] == approx((1 - 2 * k * x) / (0.25 + x**2), rel=1e-9, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_rule_is_tuned_for_the_whole_cohort():
     # Patient r lasts (1 + c)/r, and the least dose is wanted that lets three of the four last to 1.5.
     case = ocp.load(

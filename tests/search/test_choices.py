@@ -20,6 +20,7 @@ def troughs_hold(tau, dose, count, horizon=48):
     return True
 
 
+@pytest.mark.slow
 def test_an_interval_a_count_and_a_strength_among_given_values(level, tmp_path):
     case = level(
         choose={"tau": {"levels": [6, 8, 12]}, "n": {"min": 3, "max": 8, "step": 1}},
@@ -42,6 +43,7 @@ def test_an_interval_a_count_and_a_strength_among_given_values(level, tmp_path):
     assert ocp.load(tmp_path / "again.yaml") == case
 
 
+@pytest.mark.slow
 def test_a_level_of_a_choice_beside_a_free_rate():
     """With x' = g u, reaching 1 costs 1/g^2 + g/4, which is least at g = 2."""
     model = {"states": {"x": {"initial": 0, "rate": "g*u"}}, "controls": {"u": {"min": 0, "max": 5}}}
@@ -96,6 +98,7 @@ def test_a_rule_stands_beside_an_optimised_control():
     assert ocp.simulate(case, found).objective == approx(found.objective)
 
 
+@pytest.mark.slow
 def test_rounding_keeps_a_constraint_between_controls():
     """One of three valves is open at a time, and only a mixture holds both levels at their targets."""
     states = {"x": {"initial": 0.3, "rate": "a - x"}, "y": {"initial": 0.3, "rate": "b - y"}}

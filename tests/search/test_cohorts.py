@@ -23,12 +23,14 @@ def test_a_share_on_levels_tries_every_level(window):
 
 
 @pytest.mark.parametrize(("changes", "dose"), [({}, 144), ({"dosing.d.step": 10}, 150)])
+@pytest.mark.slow
 def test_the_highest_share_and_among_equals_the_cheapest(window, changes, dose, tmp_path):
     found = ocp.cohort(ocp.load(window, changes), {"k": K}, robust=True, share="max")
     assert (found.status, found.success.met, found.objective) == ("verified", 3, approx(dose, rel=1e-5))
     assert ocp.read(ocp.save(found, tmp_path, figures=False)).share == approx(3 / 7)
 
 
+@pytest.mark.slow
 def test_the_highest_share_of_a_free_rate():
     """A patient is served by any total between 1/k and 1.5/k."""
     model = {
@@ -46,11 +48,13 @@ def test_the_highest_share_of_a_free_rate():
     assert (found.success.met, found.objective) == (3, approx(1 / 1.6**2, rel=1e-5))
 
 
+@pytest.mark.slow
 def test_a_share_out_of_reach_reports_the_highest(window):
     found = ocp.cohort(window, {"k": K}, robust=True, share="60%")
     assert found.status == "infeasible" and "The highest share that was reached is 42.86%: 3 of 7" in found.message
 
 
+@pytest.mark.slow
 def test_a_robust_schedule_goes_on_until_the_last_patient_stops(tmp_path):
     """A patient stops at the dose that brings x to 1, and each must within four doses."""
     controls = {"d": {"min": 0, "max": 1, "adds": {"x": "g*d"}}}

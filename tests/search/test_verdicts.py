@@ -43,11 +43,13 @@ def test_all_were_tried_counts_every_horizon():
     assert found.search.exhaustive and f"All {2**11 - 2:,} choices" in found.message
 
 
+@pytest.mark.slow
 def test_levels_beside_a_range_are_never_all_tried(level):
     found = solve(level({"dosing.d": {"every": "tau", "step": 250, "group": "all"}, "choose.tau": [8, 24]}))
     assert (found.status, found.search.exhaustive, "All " in found.message) == ("verified", False, False)
 
 
+@pytest.mark.slow
 def test_a_stop_may_be_brought_about_by_a_dose(level):
     limits = {"terminal": ["C >= 9.99", "total(d) <= 570"]}
     changes = {"C.initial": 0, "k": 0.1, "d.max": 120, "dosing.d.every": 4}
@@ -80,6 +82,7 @@ def test_infeasible_under_a_stop_speaks_of_the_user_s_own_constraints(level):
     assert found.status == "infeasible" and "total(d) >= 2000" in found.message and "waits" not in found.message
 
 
+@pytest.mark.slow
 def test_a_warm_start_takes_no_choice_away():
     first = solve(THRESHOLD)
     again = solve(ocp.load(THRESHOLD, {"limit": 19000}), warm_start=first)
@@ -87,11 +90,13 @@ def test_a_warm_start_takes_no_choice_away():
     assert again.objective == approx(1.68 - 0.02 * (5 * 19000) ** 0.5, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_nor_does_a_study():
     rows = ocp.sweep(THRESHOLD, {"limit": [17000, 19000]}, workers=1)
     assert [row["objective"] for row in rows] == approx([1.68 - 0.02 * n**0.5 for n in (68000, 95000)], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_extremal_that_a_small_change_beats_is_not_the_answer(level, monkeypatch):
     """The direct search is made to miss the cheaper side of a jump, so collocation ends just beyond it, at 200."""
     case = level(
@@ -142,6 +147,7 @@ PRINTED = {
 
 
 @pytest.mark.parametrize("name", PRINTED)
+@pytest.mark.slow
 def test_playing_what_is_printed_gives_the_printed_result(level, name):
     case = level(PRINTED[name])
     found = solve(case)
@@ -169,6 +175,7 @@ def test_a_total_of_a_dose_s_own_jumps_counts_in_its_mode(level):
     assert found.status == "verified"
 
 
+@pytest.mark.slow
 def test_the_saved_doses_give_the_result_where_the_best_grazes_its_stop(tmp_path):
     """The best dose lets the toxicity come as near to its stop as it can in one cycle, and reach it in the next."""
     states = {"C": (0, "-0.5*C"), "x": (1, "(0.05 - 0.3*C)*x"), "z": (0, "C^2 - 0.1*z")}

@@ -124,6 +124,7 @@ def test_infused_cells_that_dwindle_and_expand_again():
     assert ocp.simulate(given, {"start": [0], "end": [1], "u": [1]}).final_state["E"] == approx(infused, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_fall_beyond_what_a_number_can_hold_is_not_confirmed_unless_in_proportion():
     rows = {"t": [0, 50, 50, 100], "u": [32, 32, 0, 0]}
     exact = ocp.simulate(case(populations("proportional", 16, 1), {"u": (0, 40)}, 100, "u"), rows)
@@ -145,6 +146,7 @@ def test_a_state_that_dies_out_in_a_finite_time():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_the_worst_point_of_a_path_constraint_between_samples(seed):
     # Bateman's peak after an oral dose, however soon it comes and goes.
     fast, slow = np.sort(10 ** np.random.default_rng(seed).uniform(0, 7, 2))[::-1]

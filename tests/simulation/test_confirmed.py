@@ -102,6 +102,7 @@ def test_outputs_are_read_on_their_side_of_a_jump_in_either_mode(monkeypatch, ru
     )
 
 
+@pytest.mark.slow
 def test_the_results_do_not_depend_on_the_chunks(monkeypatch):
     case = ocp.load("tablets")
     arguments = {

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 LORENZ = {"x": (1, "10*(y - x) + u"), "y": (1, "x*(28 - z) - y"), "z": (1, "x*y - 8/3*z")}
 
 
+@pytest.mark.slow
 def test_chaos_is_confirmed_for_a_while_and_then_is_not():
     short, long = (case(LORENZ, {"u": (0, 1)}, end, "idle*u", parameters={"idle": 1}) for end in (2, 50))
     assert ocp.simulate(short).status == "simulated"
@@ -37,6 +38,7 @@ def test_the_error_estimate_covers_the_true_error():
         ("1e-9*max(sin(1e7*t), 0)", "change too often"),
     ],
 )
+@pytest.mark.slow
 def test_an_input_that_cannot_be_resolved_is_named(term, said):
     played = ocp.simulate(case({"x": (1, f"u + {term}")}, {"u": (0, 1)}, 2, "u"))
     assert played.status in ("approximate", "failed")

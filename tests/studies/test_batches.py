@@ -25,6 +25,7 @@ def test_the_checks_are_those_of_each_point_alone(nominal):
             assert name == "replay_error" or (together.checks[name].value or 0) == approx(check.value or 0, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_rows_are_the_same_with_a_far_point_and_an_impossible_one_among_them(nominal, monkeypatch):
     vary = {"x.initial": [-1, 280, 290, 295, 300, 305, 310, 315, 600]}
     together = ocp.sweep(nominal.case, vary=vary, workers=1).rows

@@ -13,6 +13,7 @@ from ocp.output.tabular import Tabular, latex, markdown
 ODD = r"=1+1 <b>|$x_2$ 5% & \input{y} [red]"
 
 
+@pytest.mark.slow
 def test_table_3_of_the_paper(cli):
     outcome = cli("compare", "caseA", "caseB", "caseC", "--json")
     rows = list(csv.DictReader((outcome.folder / "comparison.csv").read_text().splitlines()))

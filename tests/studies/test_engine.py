@@ -102,6 +102,7 @@ def unfinished(cli, small_case):
     return folder
 
 
+@pytest.mark.slow
 def test_two_workers_of_which_one_is_killed(launch, tmp_path, finished):
     process = launch(*GRID, *QUICKLY, "--workers", 2)
     folder = under_way(tmp_path)
@@ -112,6 +113,7 @@ def test_two_workers_of_which_one_is_killed(launch, tmp_path, finished):
     assert_same(rows_of(folder), rows_of(finished))
 
 
+@pytest.mark.slow
 def test_killed_then_resumed(launch, cli, tmp_path, finished):
     process = launch(*GRID, *QUICKLY, "--workers", 2)
     folder = under_way(tmp_path)
@@ -126,6 +128,7 @@ def test_killed_then_resumed(launch, cli, tmp_path, finished):
     assert_same(rows_of(folder), rows_of(finished))
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_shares_no_folder(launch, cli, tmp_path, finished):
     command, quiet = (
         ("-m", "dask"),
@@ -166,6 +169,7 @@ def test_without_dask_the_message_names_the_extra(cli, small_case, tmp_path, mon
 
 @posix
 @pytest.mark.parametrize("stop", ["ctrl-c", "kill"])
+@pytest.mark.slow
 def test_no_worker_outlives_the_study(launch, tmp_path, stop):
     process = launch(*ENDLESS, "--workers", 2, start_new_session=True)
     parent = psutil.Process(process.pid)
@@ -248,6 +252,7 @@ def test_a_changed_folder_is_refused(cli, unfinished, name, old, new, said):
         ["compare", "--baseline", "other.yaml"],
     ],
 )
+@pytest.mark.slow
 def test_every_kind_resumes_after_a_move(cli, small_case, tmp_path, command):
     (tmp_path / "other.yaml").write_text(small_case.read_text().replace("k: 1", "k: 2"))
     first = cli(*command, small_case, "--workers", 1, "--no-figures", "--json").folder
@@ -261,6 +266,7 @@ def test_every_kind_resumes_after_a_move(cli, small_case, tmp_path, command):
 
 
 @posix
+@pytest.mark.slow
 def test_a_full_disk_loses_no_finished_point(cli_process, cli, small_case, tmp_path):
     import resource
 
@@ -282,6 +288,7 @@ def test_points_start_from_neighbours_unless_told_otherwise(small_case, solves):
     assert [start for _, start in solves] == [None] * 4
 
 
+@pytest.mark.slow
 def test_with_several_optima_every_point_is_searched_for():
     study = ocp.sweep(TWO_WELLS, {"tilt": [0.1, -0.1]}, workers=1)
     assert study.start == "swarm"

@@ -60,6 +60,7 @@ def test_a_minimum_that_has_become_a_maximum_is_not_kept():
     assert STEPS not in moved(first, a=-0.5).log
 
 
+@pytest.mark.slow
 def test_where_the_model_has_no_value_it_gives_up():
     first = ocp.solve(case("u", "u^2 + sqrt(x + a)", a=1))
     assert STEPS not in moved(first, a=-0.9).log

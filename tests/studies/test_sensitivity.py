@@ -21,6 +21,7 @@ def with_cost(small_case, running, sense="minimize", **parameters):
     return ocp.load(ocp.load(small_case).document | {"parameters": parameters, "objective": objective})
 
 
+@pytest.mark.slow
 def test_the_changes_of_case_a(cli):
     outcome = cli("sensitivity", "--pct", "20%", "--json")
     rows = list(csv.DictReader((outcome.folder / "results.csv").read_text().splitlines()))
@@ -65,6 +66,7 @@ def test_a_zero_is_reported_and_not_taken_for_no_effect(cli, small_case, tmp_pat
     assert ocp.sensitivity(small_case, params=["u.min"])[0]["objective_change_pct"] is None
 
 
+@pytest.mark.slow
 def test_without_a_nominal_answer_the_study_is_not_solved(cli, small_case):
     outcome = cli("sensitivity", small_case, "--set", "u.max=0.45", "--json")
     assert (outcome.code, outcome.summary["counts"]) == (1, {"verified": 1, "infeasible": 1})
@@ -95,6 +97,7 @@ def test_no_figures_loads_no_heavy_library(cli_process, small_case):
     assert (outcome.code, outcome.err) == (0, "")
 
 
+@pytest.mark.slow
 def test_sobol_indices_of_a_linear_optimum(cli, small_case, tmp_path):
     # J = 1/4 + 2 p + q, so p has four fifths of the variance.
     path = ocp.save(ocp.solve(with_cost(small_case, "u^2 + 2*p + q", p=1, q=1)), tmp_path, figures=False)

@@ -22,6 +22,7 @@ def figures(folder):
     return {path.stem for path in (folder / "figures").iterdir()}
 
 
+@pytest.mark.slow
 def test_the_dose_bounds_of_the_paper(cli):
     outcome = cli("sweep", "--umax", "1, 1.5, 2", "--json")
     rows = read(outcome.folder / "results.csv")
@@ -52,6 +53,7 @@ def test_a_grid_keeps_the_order_given_and_every_trajectory(cli, small_case):
     assert figures(outcome.folder) == {"maps"}
 
 
+@pytest.mark.slow
 def test_points_that_fail_are_rows_with_their_reasons(cli, small_case):
     outcome = cli("sweep", small_case, "--vary", "u.max=-1,0.2,1", "--json", "--quiet")
     rows = read(outcome.folder / "results.csv")

@@ -43,6 +43,7 @@ def cluster(tmp_path_factory):
         yield client
 
 
+@pytest.mark.slow
 def test_a_crashing_point_kills_no_dask_worker(cluster, small_case):
     before = cluster.run(os.getpid)
     rows = ocp.sweep(small_case, {"k": [1, 2, 4]}, scheduler=cluster.scheduler.address).rows

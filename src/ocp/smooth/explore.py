@@ -89,8 +89,13 @@ class Multistart:
 
     @property
     def _settled(self) -> bool:
-        """Whether an optimum has been found of a problem that can have no better one."""
-        return bool(self.optima) and not self._coarse_mesh_fails(1) and is_convex(self.attempt.problem)
+        """Whether an optimum has been found of a problem that can have no better one.
+
+        A kink in a control is rounded on the coarse mesh, so that one optimum there is too rough a start to rely on.
+        """
+        problem = self.attempt.problem
+        borne_out = bool(self.optima) and not self._coarse_mesh_fails(1)
+        return borne_out and not any(problem.functions.kinked_controls) and is_convex(problem)
 
     def best_simple(self) -> float | None:
         """The lowest cost of a simple schedule that meets the constraints."""
