@@ -16,7 +16,8 @@ from ocp.problem import Problem
 from ocp.runtime.parallel import processors
 from ocp.simulation import Lines, Subjects, survey
 from ocp.simulation.batch import BatchSimulation
-from ocp.simulation.courses import Courses, Doses, Outputs
+from ocp.simulation.courses import Courses, Outputs
+from ocp.simulation.doses import Doses
 
 SUBJECTS, DOSES, SAMPLES, HORIZON = 200, 10, 12, 120.0
 TOLERANCE, REPEATS = 1e-8, 15

@@ -23,12 +23,14 @@ if TYPE_CHECKING:
     from ocp.studies.cohort.result import Cohort
     from ocp.studies.engine.study import Study
     from ocp.studies.saved import SavedRun
+    from ocp.studies.simulate.predictions import Predictions
     from ocp.studies.simulate.simulation import Simulation
     from ocp.studies.trial.result import Trial
 
 __all__ = [
     "Cohort",
     "InputError",
+    "Predictions",
     "Result",
     "SavedRun",
     "Simulation",
@@ -48,6 +50,7 @@ __all__ = [
 ]
 _HOMES = {
     **dict.fromkeys(("InputError", "load"), "case"),
+    "Predictions": "studies.simulate.predictions",
     "Result": "result",
     "Solution": "solution",
     "Simulation": "studies.simulate.simulation",
@@ -134,17 +137,18 @@ def compare(
     spread: Mapping[str, float] | str | None = None,
     size: int | None = None,
     distribution: str | None = None,
+    population: bool = False,
 ) -> Study | Trial:
     """Solve several cases, to set against the baseline, by default the last. Writes nothing.
 
-    With `patients` or a `spread` it is a trial, which plays each case on the same patients.
+    With `patients`, a `spread` or the `population` it is a trial, which plays each case on the same patients.
     """
     from ocp.studies.compare.plan import Comparison, load_arms
     from ocp.studies.engine.executor import Execution, run
     from ocp.studies.kinds import plan_comparison
 
     arms, execution = load_arms(cases, baseline), Execution(workers, scheduler, start)
-    plan = plan_comparison(*arms, patients, spread, size, distribution)
+    plan = plan_comparison(*arms, patients, spread, size, distribution, population or None)
     if isinstance(plan, Comparison):
         return run(plan, execution)
     from ocp.studies.trial.result import run_trial
@@ -158,17 +162,24 @@ def simulate(
     schedule: str | Path | Mapping[str, Any] | Solution | None = None,
     *,
     times: Iterable[float] | str | None = None,
-) -> Simulation:
+    data: str | Path | Mapping[str, Any] | None = None,
+    draw: bool = False,
+) -> Any:
     """Play a schedule through the model: a file, a run folder, a mapping of columns or a result. Writes nothing.
 
-    With no schedule there is no drug. `times` are those of the tables' rows.
+    With no schedule there is no drug. `times` are those of the tables' rows. With `data`, or a case that has some,
+    every patient's records are played instead, into `Predictions`, and `draw` makes a simulated study of them.
     """
     from ocp.case import load
+    from ocp.studies.simulate.asked import plays_records, with_data
+    from ocp.studies.simulate.predictions import predict
     from ocp.studies.simulate.schedule import read_schedule
     from ocp.studies.simulate.simulation import simulate
     from ocp.studies.simulate.times import read_times
 
     loaded, rows = load(case), None if times is None else read_times(times)
+    if plays_records(loaded, data, schedule, times, draw):
+        return predict(*with_data(loaded, data), draw)
     return simulate(loaded, read_schedule(schedule, loaded, 0 if rows is None else rows[-1]), rows)
 
 
@@ -187,26 +198,36 @@ def cohort(
     start: str | None = None,
     distribution: str | None = None,
     share: float | str | None = None,
-) -> Cohort:
-    """Play a schedule on the `patients`, or on some drawn from a `spread` in per cent. Writes nothing.
+    population: bool = False,
+    vary: Mapping[str, Iterable[float] | Iterable[str]] | None = None,
+) -> Any:
+    """Play a schedule on the `patients`, or on some drawn from a `spread` in per cent or the case's population.
 
-    A `robust` schedule meets the constraints for all of them, or for a `share` in per cent.
+    A `robust` schedule meets the constraints for all of them, or for a `share` in per cent. The result is a
+    `Cohort`, or with `vary` a `Study` that has one at each point. Writes nothing.
     """
     from ocp.case import load
+    from ocp.studies.cohort.attainment import plan_cohort
     from ocp.studies.cohort.plan import CohortPlan
     from ocp.studies.cohort.run import add_personal, try_schedule
-    from ocp.studies.engine.executor import Execution
+    from ocp.studies.engine.executor import Execution, run
 
     execution = Execution(workers, scheduler, start)
-    plan = CohortPlan(
-        load(case), patients, spread, size, schedule, personal, robust, distribution=distribution, share=share
-    )
-    return add_personal(try_schedule(plan), execution)
+    asked: dict[str, Any] = {"patients": patients, "spread": spread, "size": size, "schedule": schedule}
+    asked |= {
+        "personal": personal,
+        "robust": robust,
+        "distribution": distribution,
+        "share": share,
+        "population": population,
+    }
+    plan = plan_cohort(load(case), vary, asked)
+    return add_personal(try_schedule(plan), execution) if isinstance(plan, CohortPlan) else run(plan, execution)
 
 
 @one_at_a_time
 def save(
-    result: Solution | Study | Simulation | Cohort | Trial,
+    result: Result,
     out: str | Path = "runs",
     figures: bool = True,
     format: str = "png",
@@ -223,7 +244,7 @@ def save(
     if format not in list(FigureFormat):
         raise InputError(f"figures cannot be written as {format!r}. Use png, pdf or svg.")
     view = view_of(result)
-    folder = create_folder(out, result.case)
+    folder = create_folder(out, result.case, data=hasattr(result, "predictions"))  # type: ignore[attr-defined]
     view.write_checkpoint(folder, figures, format)
     write_numbers(folder, view)
     for fault in draw(folder, view, format) if figures else ():
@@ -232,7 +253,7 @@ def save(
 
 
 def read(run: str | Path) -> Any:
-    """A run folder back as a result, without solving. A cohort or a trial comes back as a `SavedRun`."""
+    """A run folder back as a result, without solving. A cohort, a trial or a fit comes back as a `SavedRun`."""
     from pathlib import Path
 
     from ocp.studies.saved import read_run

@@ -40,7 +40,7 @@ class Result:
         return pandas.DataFrame(getattr(self, table))
 
 
-_TABLES = ("rows", "trajectory", "costates", "definitions", "doses", "amounts", "bands")
+_TABLES = ("rows", "trajectory", "costates", "definitions", "doses", "amounts", "bands", "individuals")
 
 
 def _shown() -> Any:

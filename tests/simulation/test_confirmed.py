@@ -10,7 +10,8 @@ import ocp
 from ocp.problem import Decision, Problem
 from ocp.simulation import Subjects, confirmed, scales_under
 from ocp.simulation.confirmed import CohortSimulation
-from ocp.simulation.courses import AFTER_JUMPS, BEFORE_JUMPS, Outputs
+from ocp.simulation.courses import Outputs
+from ocp.simulation.doses import AFTER_JUMPS, BEFORE_JUMPS
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 ACCURACY = 1e-5

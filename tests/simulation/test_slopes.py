@@ -11,7 +11,8 @@ from ocp.problem import Problem
 from ocp.runtime.duals import dual
 from ocp.simulation import Lines, Subjects, simulate, survey
 from ocp.simulation.batch import BatchSimulation
-from ocp.simulation.courses import AFTER_JUMPS, Courses, Doses, Outputs, Steps
+from ocp.simulation.courses import Courses, Outputs, Steps
+from ocp.simulation.doses import AFTER_JUMPS, Doses
 
 BASE = {
     "model": {

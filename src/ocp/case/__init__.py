@@ -6,7 +6,7 @@ from ocp.case.evaluation import rate_parameters, values
 from ocp.case.loading import dependencies, dump, load
 from ocp.case.printer import show
 from ocp.case.rules import closed_loop
-from ocp.case.solvable import require_solvable
+from ocp.case.solvable import require_playable, require_solvable
 from ocp.case.sources import examples
 from ocp.case.standard import standard_form
 from ocp.case.timing import Calendar, Timing
@@ -38,6 +38,7 @@ __all__ = [
     "load",
     "names",
     "rate_parameters",
+    "require_playable",
     "require_solvable",
     "show",
     "standard_form",

@@ -8,7 +8,7 @@ from ocp.case.schema import CASE, Document
 from ocp.case.spelling import canonical
 
 _SECTIONS = tuple(key for key in CASE["schema"]["fields"] if key != "extends")
-_TEXTS = ("name", "description", "label", "unit", "time_unit")
+_TEXTS = ("name", "description", "label", "unit", "time_unit", "file", "covariates")
 
 
 def override(document: Document, address: str, value: Any) -> Layer:

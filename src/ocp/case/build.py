@@ -1,20 +1,39 @@
 """A tidy document to a Case: every expression parsed, and every name checked."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, Literal
 
 from ocp.case import limits
-from ocp.case.case import Case, Constraint, Control, Event, SearchSettings, SolverSettings, State, SwarmSettings
-from ocp.case.dosing import read_adds, read_dosing, read_levels, read_timing
+from ocp.case.case import (
+    Caption,
+    Case,
+    Constraint,
+    Control,
+    Event,
+    SearchSettings,
+    SolverSettings,
+    State,
+    SwarmSettings,
+)
+from ocp.case.dosing import (
+    check_compartments,
+    lacks_calendar,
+    read_absorption,
+    read_adds,
+    read_dosing,
+    read_levels,
+    read_timing,
+)
 from ocp.case.errors import InputError, Key, quote, suggest
 from ocp.case.parser import Relation
+from ocp.case.population import measurement_entries, read_data, read_estimate, read_measurements, read_population
 from ocp.case.printer import show
 from ocp.case.requirements import read_requirements
 from ocp.case.schema import Document, written_settings
 from ocp.case.scope import ANYTHING, CLOCK, DOSE, FINAL, FIXED, INSTANT, Scope
 from ocp.case.timing import Levels
-from ocp.case.tree import Call, Expression, Number, names
+from ocp.case.tree import Call, Expression, Number, names, substituted
 
 _REQUIRED = {
     "model": "`model:` with its states and controls, or the path of a model file",
@@ -22,7 +41,8 @@ _REQUIRED = {
 }
 _ORDER = (
     *("name", "description", "model", "weights", "parameters", "choose", "bounds", "initial"),
-    *("objective", "horizon", "constraints", "outcomes", "dosing", "search", "qpso", "solver"),
+    *("objective", "horizon", "steady", "constraints", "outcomes", "dosing"),
+    *("population", "measurements", "data", "estimate", "search", "qpso", "solver"),
 )
 _KINDS = ("state", "control", "parameter", "definition")
 _MIRRORED: dict[Relation, Relation] = {"==": "==", "<=": ">=", ">=": "<="}
@@ -30,12 +50,14 @@ _MIRRORED: dict[Relation, Relation] = {"==": "==", "<=": ">=", ">=": "<="}
 
 def build(document: Document, must_be_used: Iterable[Key], order: Collection[str] = ()) -> Case:
     """`must_be_used` are keys of names that would be a mistake if idle. Parameters keep to `order`."""
-    _check_outline(document)
+    measured = measurement_entries(document)
+    meets_records = bool(measured or document.get("data"))
+    _check_outline(document, meets_records)
     document = document | {"choose": {name: ends for name, ends in document.get("choose", {}).items() if ends != "off"}}
     model, objective = document["model"], document.get("objective", {})
     amounts = [name for name, each in model.get("controls", {}).items() if each.get("adds")]
     ruled = [name for name, each in document.get("dosing", {}).items() if isinstance(each, dict) and "rule" in each]
-    scope = Scope(_declared(document), amounts, ruled)
+    scope = Scope(_declared(document, measured), amounts, ruled)
     given = model.get("parameters", {}) | document.get("weights", {}) | document.get("parameters", {})
     choose = {name: _choice(name, ends, scope, document["choose"]) for name, ends in document["choose"].items()}
     choice_levels = {
@@ -46,27 +68,40 @@ def build(document: Document, must_be_used: Iterable[Key], order: Collection[str
     given |= {name: _middle(*choose[name], choice_levels.get(name, Levels())) for name in choose if name not in given}
     parameters = scope.define({name: given[name] for name in order if name in given} | given, FIXED)
     scope.chosen.update(choose)
-    definitions = scope.define(model.get("definitions", {}), ANYTHING | DOSE)
+    defined = _captioned(model.get("definitions", {}), ("model", "definitions"))
+    definitions = scope.define({name: each["value"] for name, each in defined.items()}, ANYTHING | DOSE)
     states = tuple(_state(document, name, scope) for name in model["states"])
     controls = tuple(
-        Control(name, adds=read_adds(given, name, scope), **_bounded(document, "controls", name, scope))
+        Control(
+            name,
+            adds=read_adds(given, name, scope),
+            **read_absorption(given, name, scope),
+            **_bounded(document, "controls", name, scope),
+        )
         for name, given in model.get("controls", {}).items()
     )
+    check_compartments(controls)
     events = tuple(_event(each, ("model", "events", i), scope) for i, each in enumerate(model.get("events", ())))
     running = scope.expression(objective.get("running", 0), ("objective", "running"), ANYTHING)
-    terminal = scope.expression(objective.get("terminal", 0), ("objective", "terminal"), FINAL)
-    horizon = _horizon(document["horizon"], scope)
-    stop = scope.condition(text, ("horizon", "stop")) if (text := document["horizon"].get("stop")) else None
-    constraints = tuple(_constraints(document.get("constraints", {}), scope))
-    dosing, controls = read_dosing(document.get("dosing", {}), controls, scope, ruled)
+    reported = _captioned(document.get("outcomes", {}), ("outcomes",))
+    outcomes = {name: _outcome(name, each["value"], scope) for name, each in reported.items()}
+    terminal = scope.expression(objective.get("terminal", 0), ("objective", "terminal"), FINAL, outcomes)
+    span, calendars, lacks = _with_stand_ins(document, amounts if meets_records else (), scope)
+    horizon = _horizon(span, scope)
+    stop = scope.condition(text, ("horizon", "stop")) if (text := span.get("stop")) else None
+    constraints = tuple(_constraints(document.get("constraints", {}), scope, outcomes))
+    dosing, controls = read_dosing(calendars, controls, scope, ruled)
+    _check_measured_in_rules(controls, measured, scope)
     search, (qpso, solver) = SearchSettings(**document.get("search", {})), _settings(document)
 
     for name in (name for name in choose if name not in scope.used()):
         raise InputError(
             f"nothing in the problem uses {quote(name)}. Use it, or remove it from `choose`.", ("choose", name)
         )
-    outcomes = {name: _outcome(name, source, scope) for name, source in document.get("outcomes", {}).items()}
-
+    for name, outcome in outcomes.items():
+        scope.use(outcome, ("outcomes", name), FINAL)
+    measurements, population = read_measurements(measured, scope), read_population(document, scope)
+    estimate = read_estimate(document, scope)
     used = scope.used()
     for key in must_be_used:
         if (name := str(key[-1])) not in used:
@@ -74,6 +109,9 @@ def build(document: Document, must_be_used: Iterable[Key], order: Collection[str
             hint = hint if hint.endswith("?") else "Use it in an expression, or remove it."
             raise InputError(f"nothing in the problem uses {quote(name)}. {hint}", key)
     whole = _shelve_idle(document, used) | written_settings(search, qpso, solver)
+    whole["outcomes"] = _shortened(reported)
+    if defined:
+        whole["model"] = whole["model"] | {"definitions": _shortened(defined)}
     whole["dosing"] = {key: value for key, value in whole.get("dosing", {}).items() if value != "off"}
     return Case(
         name=document["name"],
@@ -100,7 +138,64 @@ def build(document: Document, must_be_used: Iterable[Key], order: Collection[str
         stop=stop,
         requires=tuple(read_requirements(model.get("requires", {}), scope)),
         choice_levels=choice_levels,
+        windows=tuple(scope.windows),
+        steady=_steady(document, stop),
+        captions={
+            name: Caption(each.get("label", ""), each.get("unit", ""))
+            for name, each in (defined | reported).items()
+            if len(each) > 1
+        },
+        population=population,
+        measurements=measurements,
+        data=read_data(document),
+        estimate=estimate,
+        lacks=lacks,
     )
+
+
+def _captioned(given: Document, key: Key) -> dict[str, Document]:
+    """Return each entry as a mapping with its `value`."""
+    found = {name: each if isinstance(each, dict) else {"value": each} for name, each in given.items()}
+    for name in (name for name, each in found.items() if "value" not in each):
+        raise InputError("this needs a `value`, as in `{value: A/V, unit: mg/L}`.", (*key, name))
+    return found
+
+
+def _shortened(entries: Mapping[str, Document]) -> Document:
+    return {name: each if len(each) > 1 else each["value"] for name, each in entries.items()}
+
+
+def _with_stand_ins(
+    document: Document, amounts: Iterable[str], scope: Scope
+) -> tuple[Document, Document, dict[str, InputError]]:
+    """Return the horizon and the dosing, filled in where records will do instead, and the errors if they will not."""
+    horizon, dosing, lacks = document.get("horizon"), dict(document.get("dosing", {})), {}
+    if not horizon:
+        horizon, lacks["horizon"] = {"min": 1, "max": 1}, _missing("horizon")
+        if document.get("dosing") or document.get("constraints", {}).get("at"):  # their times must be within one
+            raise lacks["horizon"]
+    for name in (name for name in amounts if name not in dosing):
+        dosing[name] = {"at": [0]}
+        lacks.setdefault("dosing", lacks_calendar(name, {}, scope))
+    return horizon, dosing, lacks
+
+
+def _steady(document: Document, stop: Expression | None) -> tuple[str, ...]:
+    given, states = document.get("steady", False), document["model"]["states"]
+    for name in (name for name in (given if isinstance(given, list) else ()) if name not in states):
+        raise InputError(f"{quote(name)} is not a state. {suggest(name, states)}", ("steady",))
+    if given and stop:
+        cause = "a course that stops has no cycle to repeat. Remove `horizon.stop`, or write it as a path constraint."
+        raise InputError(cause, ("steady",))
+    return tuple(name for name in states if given is True or name in (given or ()))
+
+
+def _check_measured_in_rules(controls: Iterable[Control], measured: Collection[str], scope: Scope) -> None:
+    for control in controls:
+        for name in sorted(names(control.rule).intersection(measured)) if control.rule else ():
+            if (kind := scope.kinds[name]) != "measurement":
+                cause = f"{quote(name)} is both a {kind} and a measurement, so the rule could mean either."
+                raise InputError(f"{cause} Rename the measurement.", ("dosing", control.name, "rule"))
 
 
 def _choice(name: str, ends: Document, scope: Scope, chosen: Collection[str]) -> tuple[Expression, Expression]:
@@ -136,13 +231,17 @@ def _outcome(name: str, source: str, scope: Scope) -> Expression:
         raise InputError(
             f"{quote(name)} is already a name in the case. Call the outcome something else.", ("outcomes", name)
         )
-    return scope.expression(source, ("outcomes", name), FINAL)
+    return scope.parsed(source, ("outcomes", name))
 
 
-def _check_outline(document: Document) -> None:
-    for key, example in _REQUIRED.items():
+def _missing(key: str) -> InputError:
+    return InputError(f"this is required. Add {_REQUIRED[key]}.", (key,))
+
+
+def _check_outline(document: Document, meets_records: bool) -> None:
+    for key in ("model",) if meets_records else _REQUIRED:
         if not document.get(key):
-            raise InputError(f"this is required. Add {example}.", (key,))
+            raise _missing(key)
     if document.get("objective") and not document["objective"].keys() & {"running", "terminal"}:
         raise InputError("give a `running` cost, a `terminal` cost, or both.", ("objective",))
     for key, limit in (("choose", limits.CHOSEN), ("outcomes", limits.OUTCOMES)):
@@ -161,7 +260,7 @@ def _check_outline(document: Document) -> None:
                 raise InputError(f"{quote(name)} is not a {kind}. {suggest(name, known)}", (section, name))
 
 
-def _declared(document: Document) -> Iterator[tuple[str, str, Key]]:
+def _declared(document: Document, measured: Mapping[str, tuple[Document, Key]]) -> Iterator[tuple[str, str, Key]]:
     model, own = document["model"], document.get("parameters", {})
     for kind in _KINDS:
         for name in model.get(f"{kind}s", ()):
@@ -176,6 +275,9 @@ def _declared(document: Document) -> Iterator[tuple[str, str, Key]]:
     for name in document["choose"]:
         if not any(name in section for section in sections):
             yield name, "parameter", ("choose", name)
+    for name, (_, key) in measured.items():  # one may well be called as the state that it measures
+        if not any(name in section for section in (*sections, document["choose"])):
+            yield name, "measurement", key
 
 
 def _bounded(document: Document, section: str, name: str, scope: Scope) -> dict[str, Any]:
@@ -235,15 +337,15 @@ def _horizon(given: Document, scope: Scope) -> tuple[Expression, Expression]:
     return scope.expression(given["min"], ("horizon", "min"), FIXED), longest
 
 
-def _constraints(given: Document, scope: Scope) -> Iterator[Constraint]:
+def _constraints(given: Document, scope: Scope, outcomes: Mapping[str, Expression]) -> Iterator[Constraint]:
     kinds: tuple[Literal["terminal", "path", "integral"], ...] = ("terminal", "path", "integral")
     for kind in kinds:
         for index, text in enumerate(given.get(kind, ())):
-            yield from _constraint(kind, text, ("constraints", kind, index), scope)
+            yield from _constraint(kind, text, ("constraints", kind, index), scope, outcomes)
     for time, texts in given.get("at", {}).items():
         for index, text in enumerate(texts):
             key = ("constraints", "at", time)
-            yield from _constraint("at", text, (*key, index), scope, scope.expression(time, key, FIXED))
+            yield from _constraint("at", text, (*key, index), scope, outcomes, scope.expression(time, key, FIXED))
 
 
 def _constraint(
@@ -251,22 +353,25 @@ def _constraint(
     text: str,
     key: Key,
     scope: Scope,
+    outcomes: Mapping[str, Expression],
     time: Expression | None = None,
 ) -> Iterator[Constraint]:
     allowed = {"terminal": FINAL, "at": INSTANT}.get(kind, ANYTHING)
     for left, relation, right in scope.comparisons(text, key):
+        left, right = substituted(left, outcomes), substituted(right, outcomes)
         left_varies, right_varies = scope.use(left, key, allowed), scope.use(right, key, allowed)
         if not (left_varies or right_varies or scope.is_chosen(left) or scope.is_chosen(right)):
             raise InputError(f"{quote(text)} compares constants. Use a state, a control or `t`.", key)
+        if kind == "integral" and left_varies and right_varies:
+            raise InputError(
+                f"in {quote(text)}, the left side is integrated, so the right may hold only numbers "
+                "and parameters. Move the rest to the left.",
+                key,
+            )
+        # The left side is what is reported, so it must not be the 400 of `400 <= AUC`.
+        if right_varies and not left_varies:
+            left, relation, right = right, _MIRRORED[relation], left
         if kind == "integral":
-            if left_varies and right_varies:
-                raise InputError(
-                    f"in {quote(text)}, the left side is integrated, so the right may hold only numbers "
-                    "and parameters. Move the rest to the left.",
-                    key,
-                )
-            if right_varies:
-                left, relation, right = right, _MIRRORED[relation], left
             scope.use(right, key, FIXED)
         for side in (left, right):
             if isinstance(side, Number) and math.isinf(side.value):

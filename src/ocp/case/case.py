@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
-from ocp.case.errors import Key
+from ocp.case.errors import InputError, Key
+from ocp.case.patients import Data, Measurement, PopulationModel
 from ocp.case.timing import Calendar, DoseNumbers, Levels, OwnDosing, Timing
 from ocp.case.tree import Call, Expression, names
 
@@ -32,6 +33,10 @@ class Control:
     history: Expression | None = None  # before time 0
     adds: tuple[tuple[str, Expression], ...] = ()  # for an amount: what each dose adds to each of these states
     dosing: OwnDosing | None = None
+    compartment: int | None = None  # its number in records
+    lag: Expression | None = None  # from a dose until it begins to arrive
+    bioavailability: Expression | None = None  # the share that arrives
+    duration: Expression | None = None  # of an infusion whose record leaves that to the model
 
     @property
     def rule(self) -> Expression | None:
@@ -51,6 +56,29 @@ class Constraint:
     measure: bool = False  # in the standard form: it only says what its right side, such as peak(C), stands for
     # For such a `total`: the amounts that it sums over, and what it gains each time that any of them is due.
     per_dose: tuple[tuple[str, ...], Expression] | None = None
+    during: Expression | None = None  # in the standard form: the condition on t under which a path constraint holds
+    periodic: bool = False  # likewise: it says that a steady state ends where it starts
+
+    @property
+    def limits_nothing(self) -> bool:
+        """Whether every simulation meets it by itself, so that only a solver needs it."""
+        return self.measure or self.periodic
+
+
+@dataclass(frozen=True)
+class Caption:
+    """What a definition or an outcome is called in figures and tables."""
+
+    label: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Window:
+    """A value over part of the horizon, or at one time, as it is written somewhere in the case."""
+
+    call: Call
+    key: Key
 
 
 @dataclass(frozen=True)
@@ -155,10 +183,19 @@ class Case:
     delays: tuple[Delay, ...] = field(default=(), compare=False)
     lags: tuple[Lag, ...] | None = None  # None unless it is in the standard form
     clocks: tuple[Expression, ...] = ()  # likewise: each counts the times of a calendar
-    windows: Mapping[str, Call] = field(default_factory=dict)  # and by amount, the condition that it is being infused
+    infusions: Mapping[str, Call] = field(default_factory=dict)  # and by amount, the condition that it is being infused
     stop: Expression | None = None  # a condition that ends the horizon early
     requires: tuple[Requirement, ...] = ()
     choice_levels: Mapping[str, Levels] = field(default_factory=dict)  # of the chosen parameters that have some
+    windows: tuple[Window, ...] = field(default=(), compare=False)
+    steady: tuple[str, ...] = ()  # the states that start where they end
+    captions: Mapping[str, Caption] = field(default_factory=dict)  # of the definitions and the outcomes
+    population: PopulationModel | None = None
+    measurements: Mapping[str, Measurement] = field(default_factory=dict)
+    data: Data | None = None
+    estimate: Mapping[str, tuple[Expression, Expression] | None] = field(default_factory=dict)  # with any bounds
+    # A case that only meets records may lack a `horizon`, or the `dosing` of an amount. Stand-ins fill those fields.
+    lacks: Mapping[str, InputError] = field(default_factory=dict, compare=False)
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {len(self.states)} states, {len(self.controls)} controls>"
@@ -227,6 +264,11 @@ class Case:
         return found
 
     @property
+    def repeats_its_past(self) -> bool:
+        """Whether a delay reaches back into the steady cycle before."""
+        return bool(self.steady and self.delays)
+
+    @property
     def is_decided(self) -> bool:
         """Whether there is nothing left to choose."""
         return self.ruled == self.controls and not self.choose and self.horizon[0] == self.horizon[1]
@@ -234,13 +276,17 @@ class Case:
     @property
     def refines(self) -> bool:
         """Doses are only worth giving if the states under them are accurate, so dosing always refines."""
-        return self.solver.accuracy is not None or self.is_dosed or bool(self.events)
+        return self.solver.accuracy is not None or self.is_dosed or bool(self.events or self.steady)
 
     @property
     def single_start(self) -> bool:
         """The paper's route: one swarm, whose best particle goes straight to the mesh. A fixed penalty implies it."""
         if self.search.route == "auto":
-            return self.qpso.enabled and self.qpso.penalty is not None and not (self.is_dosed or self.events)
+            return (
+                self.qpso.enabled
+                and self.qpso.penalty is not None
+                and not (self.is_dosed or self.events or self.steady)
+            )
         return self.search.route == "single"
 
     @property

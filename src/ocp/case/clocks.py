@@ -25,9 +25,9 @@ def count_by(timing: Timing, t: Expression = _T) -> Expression:
     return _sum(counts)
 
 
-def infusing(timing: Timing, over: Expression) -> Call:
+def infusing(timing: Timing, over: Expression, t: Expression = _T) -> Call:
     """The condition that an infusion is under way."""
-    return _call(">", _call("-", count_by(timing), count_by(timing, _call("-", _T, over))), _HALF)
+    return _call(">", _call("-", count_by(timing, t), count_by(timing, _call("-", t, over))), _HALF)
 
 
 def stepping(times: Sequence[float], values: Sequence[float]) -> Expression:

@@ -29,7 +29,18 @@ def dose_numbers(
         raise InputError(f"an infusion's duration must be 0 or more, not {over:.12g}.", (*key, "over"))
     if calendar and longest is not None:
         _check_calendar(calendar, over, longest, key)
-    return DoseNumbers(calendar, over, level_numbers(Levels(dosing.levels, dosing.step), value, bounds, key))
+    levels = level_numbers(Levels(dosing.levels, dosing.step), value, bounds, key)
+    return DoseNumbers(calendar, over, levels, value(control.lag, key) if control.lag else 0.0)
+
+
+def check_ruled_lag(control: Control, numbers: DoseNumbers, longest: float, steady: bool) -> None:
+    """A rule keeps only its last dose, so that must have arrived before the next is decided."""
+    times = numbers.calendar.times(longest) if numbers.calendar else ()
+    gap = min((b - a for a, b in pairwise([*times, longest] if steady else times)), default=math.inf)
+    if numbers.lag + numbers.over > gap * (1 + _ON_LEVEL) or numbers.lag >= gap:
+        cause = f"with a rule, a dose must have arrived by the next, or by the end of a steady cycle, {gap:.12g} later."
+        fix = f"This one takes {numbers.lag + numbers.over:.12g}. Shorten the lag, or model it by transit states."
+        raise InputError(f"{cause} {fix}", ("model", "controls", control.name, "lag"))
 
 
 def _check_calendar(calendar: Calendar, over: float, longest: float, key: Key) -> None:

@@ -2,12 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 from ocp.case import limits
+from ocp.case.absorption import KEYS
 from ocp.case.case import Control, Dosing
 from ocp.case.errors import InputError, Key, quote, suggest
 from ocp.case.schema import Document
-from ocp.case.scope import DOSE, FIXED, Scope
+from ocp.case.scope import DOSE, FIXED, RULE, Scope
 from ocp.case.timing import Levels, OwnDosing, Timing
 from ocp.case.tree import Expression
 
@@ -26,6 +28,30 @@ def read_adds(given: Document, name: str, scope: Scope) -> tuple[tuple[str, Expr
                 f"a dose of {quote(name)} cannot use the amount {quote(other)}. Give that its own `adds`.", key
             )
     return tuple(adds)
+
+
+def read_absorption(given: Document, name: str, scope: Scope) -> dict[str, Any]:
+    """Return the fields of a control that say which records are its own, and how its doses arrive."""
+    key = ("model", "controls", name)
+    for word in (word for word in KEYS if word in given and not given.get("adds")):
+        cause = f"`{word}` is for amounts, and {quote(name)} is a rate. Give it `adds`, or remove `{word}`."
+        raise InputError(cause, (*key, word))
+    formulas = {word: scope.expression(given[word], (*key, word), FIXED) for word in KEYS if word in given}
+    return formulas | {"compartment": given.get("compartment")}
+
+
+def check_compartments(controls: tuple[Control, ...]) -> None:
+    owners: dict[int, str] = {}
+    for control in controls:
+        if control.compartment and owners.setdefault(control.compartment, control.name) != control.name:
+            cause = f"{quote(owners[control.compartment])} has this number too, so a record could mean either."
+            raise InputError(f"{cause} Give each its own.", ("model", "controls", control.name, "compartment"))
+
+
+def lacks_calendar(name: str, given: Document, scope: Scope) -> InputError:
+    fix = f"Add `dosing: {{{name}: {{every: 24}}}}`, or `at` with a list of times."
+    key = ("dosing", name) if given else (*scope.keys[name], "adds")
+    return InputError(f"{quote(name)} is an amount, so it needs a calendar. {fix}", key)
 
 
 def read_timing(given: Document, key: Key, scope: Scope) -> Timing:
@@ -100,11 +126,7 @@ def _own(control: Control, given: Document, shared: OwnDosing | None, scope: Sco
     key: Key = ("dosing", control.name)
     if control.adds:
         if not given.keys() & {"every", "at"} or given.get("blocks", "off") != "off":
-            fix = f"Add `dosing: {{{control.name}: {{every: 24}}}}`, or `at` with a list of times."
-            raise InputError(
-                f"{quote(control.name)} is an amount, so it needs a calendar. {fix}",
-                key if given else (*scope.keys[control.name], "adds"),
-            )
+            raise lacks_calendar(control.name, given, scope)
         over = scope.expression(given["over"], (*key, "over"), FIXED) if "over" in given else None
         found: OwnDosing | None = OwnDosing(read_timing(given, key, scope), over=over)
     else:
@@ -135,4 +157,4 @@ def _with_rule(dosing: OwnDosing, given: Document, key: Key, scope: Scope) -> Ow
         cause = f"a rule computes each value itself, so it cannot go with `{name}`."
         raise InputError(f"{cause} To round in the rule, write as in `25*floor(x/25)`.", (*key, name))
     previous = scope.expression(given.get("previous", 0), (*key, "previous"), FIXED)
-    return replace(dosing, rule=scope.expression(given["rule"], (*key, "rule"), DOSE), previous=previous)
+    return replace(dosing, rule=scope.expression(given["rule"], (*key, "rule"), RULE), previous=previous)

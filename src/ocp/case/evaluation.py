@@ -6,13 +6,15 @@ from functools import partial
 from itertools import pairwise
 
 from ocp.case import limits
-from ocp.case.arithmetic import ARITHMETIC
+from ocp.case.absorption import KEYS, check_absorption
 from ocp.case.case import Case, Control, State, Values
-from ocp.case.dose_numbers import dose_numbers, level_numbers
+from ocp.case.dose_numbers import check_ruled_lag, dose_numbers, level_numbers
 from ocp.case.errors import InputError, Key, quote, suggest
+from ocp.case.numbers import finite, not_finite, number_of
 from ocp.case.printer import show
 from ocp.case.timing import ROUNDING, Calendar, DoseNumbers, Timing
-from ocp.case.tree import OVER_HORIZON, Expression, Number, calls, evaluate, names
+from ocp.case.tree import OVER_HORIZON, Expression, Number, calls, names
+from ocp.case.windows import check_windows
 
 
 def values(case: Case, changes: Mapping[str, float] | None = None) -> Values:
@@ -27,6 +29,7 @@ def values(case: Case, changes: Mapping[str, float] | None = None) -> Values:
     )
     horizon = _horizon(case, known)
     _check_targets(case, known)
+    check_windows(case, known, horizon[0])
     bounds = {name: _choice(case, name, known) for name in case.choose}
     levels = {name: _choice_levels(case, name, known, bounds[name]) for name in case.choice_levels}
     choices = tuple((levels[name][0], levels[name][-1]) if name in levels else bounds[name] for name in case.choose)
@@ -65,9 +68,11 @@ def check_chosen_cycles(case: Case) -> None:
         for corner in corners:
             known: dict[str, float] = {}
             for name, expression in case.parameters.items():
-                known[name] = corner[name] if name in corner else _value(expression, known)
-            span = _value(case.horizon[1], known) - _value(timing.first or Number(0.0), known)
-            if span * max(len(timing.offsets), 1) > (limits.EVENT_TIMES + 1) * (every := _value(timing.every, known)):
+                known[name] = corner[name] if name in corner else number_of(expression, known)
+            span = number_of(case.horizon[1], known) - number_of(timing.first or Number(0.0), known)
+            if span * max(len(timing.offsets), 1) > (limits.EVENT_TIMES + 1) * (
+                every := number_of(timing.every, known)
+            ):
                 where = ", ".join(f"{name} = {value:.12g}" for name, value in corner.items())
                 cause = f"at {where}, a cycle of {every:.12g} comes more than {limits.EVENT_TIMES:,} times, the limit."
                 raise InputError(
@@ -80,17 +85,15 @@ def _doses(
 ) -> DoseNumbers:
     if (dosing := control.dosing) is None:
         return DoseNumbers()
+    check_absorption(control, known)
     if dosing.previous:
-        _finite(known, dosing.previous, ("dosing", control.name, "previous"))
+        finite(known, dosing.previous, ("dosing", control.name, "previous"))
     waiting = any(map(case.is_open, (*dosing.clocks, case.horizon[1])))
     calendar = _calendar(dosing.timing, known, ("dosing", control.name), waiting) if dosing.timing else None
-    return dose_numbers(control, calendar, partial(_finite, known), bounds, None if waiting else longest)
-
-
-def _finite(known: Mapping[str, float], expression: Expression, key: Key) -> float:
-    if not math.isfinite(value := _value(expression, known)):
-        raise _not_finite(expression, known, key)
-    return value
+    numbers = dose_numbers(control, calendar, partial(finite, known), bounds, None if waiting else longest)
+    if control.rule and control.lag and not waiting:
+        check_ruled_lag(control, numbers, longest, bool(case.steady))
+    return numbers
 
 
 def rate_parameters(case: Case) -> tuple[str, ...]:
@@ -99,6 +102,7 @@ def rate_parameters(case: Case) -> tuple[str, ...]:
     for event in case.events:
         used.update(*(names(value) for _, value in event.sets), *map(names, event.timing.expressions))
     used.update(*(names(value) for control in case.amounts for _, value in control.adds))
+    used.update(*(names(each) for control in case.amounts for word in KEYS if (each := getattr(control, word))))
     used.update(*(names(control.rule) for control in case.controls if control.rule))
     used.update(*(names(each.history) for each in case.variables if each.history))
     for name, expression in reversed([*case.parameters.items(), *case.definitions.items()]):
@@ -110,19 +114,19 @@ def rate_parameters(case: Case) -> tuple[str, ...]:
 def _parameters(case: Case, changed: Mapping[str, float]) -> dict[str, float]:
     known: dict[str, float] = {}
     for name, expression in case.parameters.items():
-        known[name] = changed[name] if name in changed else _value(expression, known)
+        known[name] = changed[name] if name in changed else number_of(expression, known)
         if not math.isfinite(known[name]):
-            raise _not_finite(expression, known, _parameter_key(case, name))
+            raise not_finite(expression, known, _parameter_key(case, name))
     return known
 
 
 def _choice(case: Case, name: str, known: Mapping[str, float]) -> tuple[float, float]:
-    key, (low, high) = ("choose", name), (_value(end, known) for end in case.choose[name])
+    key, (low, high) = ("choose", name), (number_of(end, known) for end in case.choose[name])
     for value, end in zip((low, high), case.choose[name], strict=True):
         if case.is_open(end):
             raise InputError("its bounds depend on a chosen parameter. Give fixed bounds.", key)
         if not (math.isfinite(value) or isinstance(end, Number)):
-            raise _not_finite(end, known, key)
+            raise not_finite(end, known, key)
     if low > high:
         raise InputError(f"the bounds are reversed: min {low:.12g} is above max {high:.12g}.", key)
     return low, high
@@ -132,7 +136,7 @@ def _choice_levels(case: Case, name: str, known: Mapping[str, float], bounds: tu
     allowed, key = case.choice_levels[name], ("choose", name)
     if any(map(case.is_open, (*allowed.listed, allowed.step))):
         raise InputError("its levels depend on a chosen parameter. Give fixed ones.", key)
-    return level_numbers(allowed, partial(_finite, known), bounds, key)
+    return level_numbers(allowed, partial(finite, known), bounds, key)
 
 
 def _check_counts(case: Case, changed: Mapping[str, float], levels: Mapping[str, tuple[float, ...]]) -> None:
@@ -153,7 +157,7 @@ def _check_counts(case: Case, changed: Mapping[str, float], levels: Mapping[str,
 
 
 def _count(expression: Expression, known: Mapping[str, float], key: Key) -> int:
-    value = _finite(known, expression, (*key, "count"))
+    value = finite(known, expression, (*key, "count"))
     if not (math.isclose(value, round(value)) and 1 <= round(value) <= limits.EVENT_TIMES):
         cause = f"expected a whole number from 1 to {limits.EVENT_TIMES:,}, and {show(expression)} gives {value:.12g}."
         raise InputError(f"{cause} Change it, or the values that it uses.", (*key, "count"))
@@ -161,10 +165,10 @@ def _count(expression: Expression, known: Mapping[str, float], key: Key) -> int:
 
 
 def _check_delays(case: Case, known: Mapping[str, float], longest: float) -> None:
-    shortest = longest / limits.DELAYS_IN_HORIZON
+    shortest = 0.0 if "horizon" in case.lacks else longest / limits.DELAYS_IN_HORIZON
     for delay in case.delays:
-        if not math.isfinite(length := _value(delay.length, known)):
-            raise _not_finite(delay.length, known, delay.key)
+        if not math.isfinite(length := number_of(delay.length, known)):
+            raise not_finite(delay.length, known, delay.key)
         named = f"the delay {show(delay.length)}" + f" = {length:.12g}" * bool(names(delay.length))
         if length < 0:
             raise InputError(f"{named} is negative, and would read the future. Give 0 or more.", delay.key)
@@ -191,20 +195,6 @@ def _checked(case: Case, changes: Mapping[str, float]) -> dict[str, float]:
     return changed
 
 
-def _value(expression: Expression, known: Mapping[str, float]) -> float:
-    if isinstance(expression, Number):
-        return expression.value
-    try:
-        return evaluate(expression, known, ARITHMETIC)
-    except (ArithmeticError, ValueError):
-        return math.nan
-
-
-def _not_finite(expression: Expression, known: Mapping[str, float], key: Key) -> InputError:
-    where = ", ".join(f"{name} = {known[name]:.12g}" for name in sorted(names(expression))[:10])
-    return InputError(f"{quote(show(expression))} is not a finite number{where and f' at {where}'}.", key)
-
-
 def _parameter_key(case: Case, name: str) -> Key:
     for section in ("weights", "parameters", "choose"):
         if name in case.document.get(section, ()):
@@ -220,11 +210,11 @@ def _key(case: Case, section: str, variable: State | Control) -> Key:
 
 
 def _bounds(case: Case, variable: State | Control, known: Mapping[str, float]) -> tuple[float, float]:
-    low, high = _value(variable.min, known), _value(variable.max, known)
+    low, high = number_of(variable.min, known), number_of(variable.max, known)
     if not low < math.inf:
-        raise _not_finite(variable.min, known, _key(case, "bounds", variable))
+        raise not_finite(variable.min, known, _key(case, "bounds", variable))
     if not high > -math.inf:
-        raise _not_finite(variable.max, known, _key(case, "bounds", variable))
+        raise not_finite(variable.max, known, _key(case, "bounds", variable))
     if low > high and not (case.is_open(variable.min) or case.is_open(variable.max)):
         raise InputError(
             f"the bounds are reversed: min {low:.12g} is above max {high:.12g}.",
@@ -243,9 +233,9 @@ def _initial(
 ) -> float:
     value = changed.get(f"{state.name}.initial")
     if value is None:
-        value = _value(state.initial, known)
+        value = number_of(state.initial, known)
     if not math.isfinite(value):
-        raise _not_finite(state.initial, known, _key(case, "initial", state))
+        raise not_finite(state.initial, known, _key(case, "initial", state))
     if not (low <= value <= high or any(map(case.is_open, (state.initial, state.min, state.max)))):
         raise InputError(
             f"the initial value {value:.12g} of {quote(state.name)} is outside its bounds "
@@ -256,11 +246,11 @@ def _initial(
 
 
 def _horizon(case: Case, known: Mapping[str, float]) -> tuple[float, float]:
-    shortest, longest = (_value(end, known) for end in case.horizon)
+    shortest, longest = (number_of(end, known) for end in case.horizon)
     for value, expression, end in ((longest, case.horizon[1], "max"), (shortest, case.horizon[0], "min")):
         key = ("horizon",) if case.horizon[0] == case.horizon[1] else ("horizon", end)
         if not math.isfinite(value):
-            raise _not_finite(expression, known, key)
+            raise not_finite(expression, known, key)
         if value <= 0:
             raise InputError(f"a duration must be above 0, not {value:.12g}.", key)
     if shortest > longest and not any(map(case.is_open, case.horizon)):
@@ -272,8 +262,8 @@ def _check_targets(case: Case, known: Mapping[str, float]) -> None:
     for constraint in case.constraints:
         for side in (constraint.left, constraint.right):
             plain = names(side) <= known.keys() and not any(call.function in OVER_HORIZON for call in calls(side))
-            if plain and not math.isfinite(_value(side, known)):
-                raise _not_finite(side, known, ("constraints", constraint.kind))
+            if plain and not math.isfinite(number_of(side, known)):
+                raise not_finite(side, known, ("constraints", constraint.kind))
 
 
 def _calendars(case: Case, known: Mapping[str, float], longest: float) -> tuple[Calendar, ...]:
@@ -281,8 +271,8 @@ def _calendars(case: Case, known: Mapping[str, float], longest: float) -> tuple[
     for index, event in enumerate(case.events):
         key: Key = ("model", "events", index)
         for name, value in event.sets:
-            if names(value) <= known.keys() and not math.isfinite(_value(value, known)):
-                raise _not_finite(value, known, (*key, "sets", name))
+            if names(value) <= known.keys() and not math.isfinite(number_of(value, known)):
+                raise not_finite(value, known, (*key, "sets", name))
         calendars.append(
             calendar := _calendar(event.timing, known, key, any(map(case.is_open, event.timing.expressions)))
         )
@@ -298,10 +288,10 @@ def _calendars(case: Case, known: Mapping[str, float], longest: float) -> tuple[
 
 def _calendar(timing: Timing, known: Mapping[str, float], key: Key, waiting: bool) -> Calendar:
     """If it is `waiting` for a choice, its times may coincide until then."""
-    finite = partial(_finite, known)
+    value_at = partial(finite, known)
 
     def time(expression: Expression, key: Key) -> float:
-        if (value := finite(expression, key)) < 0:
+        if (value := value_at(expression, key)) < 0:
             raise InputError(f"the time {value:.12g} is before the start. Give 0 or later.", key)
         return value + 0.0  # never -0.0
 
@@ -314,7 +304,7 @@ def _calendar(timing: Timing, known: Mapping[str, float], key: Key, waiting: boo
 
     if timing.every is None:
         return Calendar(listed(timing.at, "at"))
-    if (every := finite(timing.every, (*key, "every"))) <= 0:
+    if (every := value_at(timing.every, (*key, "every"))) <= 0:
         raise InputError(
             f"a cycle's length must be above 0, not {every:.12g}. For one time, use `at`.", (*key, "every")
         )
@@ -330,8 +320,8 @@ def _times(case: Case, known: Mapping[str, float], shortest: float) -> tuple[flo
     for constraint in case.constraints:
         if constraint.time is None:
             continue
-        time = _value(constraint.time, known)
-        if case.is_open(constraint.time):
+        time = number_of(constraint.time, known)
+        if case.is_open(constraint.time) or constraint.measure:
             times.append(time)
             continue
         if not 0 < time <= shortest * (1 + ROUNDING):
@@ -347,7 +337,7 @@ def _times(case: Case, known: Mapping[str, float], shortest: float) -> tuple[flo
 def _period(case: Case, known: Mapping[str, float], longest: float) -> float | None:
     if case.dosing is None or case.dosing.every is None:
         return None
-    period, key = _value(case.dosing.every, known), ("dosing", "every")
+    period, key = number_of(case.dosing.every, known), ("dosing", "every")
     if not 0 < period <= longest * (1 + ROUNDING):
         raise InputError(f"a period must be above 0 and within the horizon, {longest:.12g}, not {period:.12g}.", key)
     if longest / period > limits.PERIODS:

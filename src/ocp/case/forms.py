@@ -7,6 +7,7 @@ slow the start of every run.
 import math
 from collections.abc import Callable, Mapping
 from numbers import Real
+from pathlib import PurePath
 from typing import Any
 
 from pydantic_core import CoreSchema
@@ -113,7 +114,7 @@ def quantity(value: Any) -> int | float | str:
 def text(value: Any) -> str:
     if value is None:
         return ""
-    if not isinstance(value, str) and _number(value) is None:
+    if not isinstance(value, str | PurePath) and _number(value) is None:
         raise InputError(f"expected text, not {quote(value)}. Put it in quotes.")
     # One line of printable text is safe in a terminal, a title and a table.
     words = " ".join(str(value).split())

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
+from ocp.case.absorption import KEYS
 from ocp.case.case import Case, Control
 from ocp.case.parser import Comparison
 from ocp.case.timing import Timing
@@ -117,6 +119,9 @@ def rewritten(case: Case, rewrite: Callable[[Expression], Expression]) -> Case:
         return tuple((name, rewrite(value)) for name, value in own)
 
     controls = [replace(control, adds=changes(control.adds)) for control in case.controls]
+    for j, control in enumerate(controls):
+        absorption: dict[str, Any] = {word: rewrite(each) for word in KEYS if (each := getattr(control, word))}
+        controls[j] = replace(control, **absorption)
     for j, (control, dosing) in enumerate((control, control.dosing) for control in controls):
         if dosing and dosing.timing:
             dosing = replace(dosing, timing=timing(dosing.timing), over=dosing.over and rewrite(dosing.over))

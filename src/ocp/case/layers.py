@@ -1,5 +1,6 @@
 """A case as layers: the files it extends, its model, its own keys, then overrides. Later layers win."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
@@ -9,7 +10,7 @@ from ocp.case import limits
 from ocp.case.errors import InputError, Key, quote
 from ocp.case.files import decode, read_bytes
 from ocp.case.forms import text
-from ocp.case.schema import Document, validate
+from ocp.case.schema import WIDTHS, Document, validate
 from ocp.case.sources import find_case, is_file, missing
 from ocp.case.spelling import canonical
 
@@ -21,6 +22,10 @@ _EXCLUDED = {
     "levels": ("step",),
     "step": ("levels",),
 }
+
+
+# The keys that name a table, which is found from the file that names it.
+TABLE_KEYS = (("data", "file"), ("population", "covariates"), ("model", "population", "covariates"))
 
 
 @dataclass
@@ -58,7 +63,20 @@ class Layer:
             self.data = validate(data)
         except InputError as error:
             raise self.locate(error) from None
+        for key in TABLE_KEYS:
+            if name := entry_at(self.data, key):
+                path = (self.path.parent if self.path else Path()) / os.path.expanduser(_portable(name))  # noqa: PTH111
+                self.data = with_entry(self.data, key, os.path.abspath(path))  # noqa: PTH100 - resolve follows links
         return self
+
+
+def entry_at(document: Mapping[str, Any], key: tuple[str, ...]) -> Any:
+    """Return what the document has at that key, or an empty mapping."""
+    return entry_at(document.get(key[0], {}), key[1:]) if key else document
+
+
+def with_entry(document: Document, key: tuple[str, ...], value: Any) -> Document:
+    return document | {key[0]: with_entry(document.get(key[0], {}), key[1:], value) if key[1:] else value}
 
 
 def _fold(key: Key) -> Key:
@@ -140,6 +158,13 @@ def stack(document: Document, layer: Layer) -> Document:
             below = _without(below, ("choose", name))  # a whole range, or a list, says all that may be chosen
         elif "step" in given and isinstance(below.get("choose", {}).get(name), dict):
             below = _without(below, ("choose", name, "levels"))
+    for home in (("population", "spread"), ("model", "population", "spread")):
+        for name, given in entry_at(above, home).items():
+            for width in WIDTHS if given != "off" and given.keys() & WIDTHS else ():
+                below = _without(below, (*home, name, width))
+    for section in (("outcomes",), ("model", "definitions")):  # a case's own document has the short form
+        for name, given in entry_at(below, section).items() if entry_at(above, section) else ():
+            below = below if isinstance(given, dict) else with_entry(below, (*section, name), {"value": given})
     # A value can be given in two sections. The newer layer must win whichever it uses.
     model = above.get("model", {})
     for name in (*model.get("parameters", ()), *above.get("parameters", ())):
@@ -177,7 +202,7 @@ def _tidied(document: Document) -> Document:
 
 
 def _without(mapping: Document, key: tuple[str, ...]) -> Document:
-    if key[0] not in mapping:
+    if not isinstance(mapping, dict) or key[0] not in mapping:
         return mapping
     if len(key) == 1:
         return {name: value for name, value in mapping.items() if name != key[0]}

@@ -23,6 +23,9 @@ LEVELS = 100_000  # of one control
 TOTALLED_TOGETHER = 50  # amounts that share a `total` with another: each is one bit of a float
 CHOSEN = 200
 OUTCOMES = 200
+SPREADS = 50
+MEASUREMENTS = 50
+ESTIMATES = 100
 LAGS = 200  # different delayed states and controls, once delayed definitions are written out
 DELAYS_IN_HORIZON = 5_000  # of a state: no step of the simulation can be longer than its delay
 INTERVALS = 100_000
@@ -36,6 +39,12 @@ TABLE_ROWS = 200_000
 TABLE_COLUMNS = 2_000
 TABLE_CELLS = 3_000_000
 LIST_VALUES = 100_000
+
+RECORD_BYTES = 200_000_000
+RECORD_ROWS = 2_000_000
+RECORD_CELLS = 40_000_000
+RECORD_DOSES = 5_000_000  # of all patients, with ADDL written out. One patient may have EVENT_TIMES
+RESETS = 100  # in one schedule
 
 SBML_BYTES = 20_000_000  # of each file
 SBML_NESTING = 300

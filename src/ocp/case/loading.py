@@ -21,6 +21,7 @@ def load(source: str | Path | Mapping[str, Any] | Case, overrides: Mapping[str, 
     from ocp.case.addresses import override
     from ocp.case.build import build
     from ocp.case.layers import Layer, data_layers, file_layers, stack
+    from ocp.case.population import check_population
     from ocp.case.requirements import check_requirements
 
     if isinstance(source, Case):
@@ -53,7 +54,8 @@ def load(source: str | Path | Mapping[str, Any] | Case, overrides: Mapping[str, 
             must_be_used += [("model", *key) for key in in_model]
         document["name"] = document["name"] or name
         case = build(document, must_be_used, order)
-        check_requirements(case, values(case))
+        check_requirements(case, numbers := values(case))
+        check_population(case, dict(zip(case.parameters, numbers.parameters, strict=True)))
         standard_form(case)
     except InputError as error:
         if error.place:
@@ -79,9 +81,16 @@ def _never_used(document: dict[str, Any], keys: list[Key]) -> list[Key]:
     return [key for key in keys if key[1] not in kept.get(str(key[0]), ())]
 
 
-def dump(case: Case) -> str:
-    """The whole case as YAML that needs no other file, and loads to an equal Case."""
+def dump(case: Case, moved: Mapping[str, str] | None = None) -> str:
+    """Return the whole case as YAML that loads to an equal Case. The tables that it names may have `moved`."""
     import yaml
+
+    from ocp.case.layers import TABLE_KEYS, entry_at, with_entry
+
+    document = dict(case.document)
+    for key in TABLE_KEYS:
+        if (path := entry_at(document, key)) and moved and path in moved:
+            document = with_entry(document, key, moved[path])
 
     class Dumper(yaml.SafeDumper):
         def ignore_aliases(self, data: Any) -> bool:
@@ -90,11 +99,13 @@ def dump(case: Case) -> str:
         def represent_mapping(self, tag: str, mapping: Any, flow_style: bool | None = None) -> Any:
             return super().represent_mapping(tag, mapping, flow_style=mapping.keys() <= {"min", "max"})
 
-    return yaml.dump(dict(case.document), Dumper=Dumper, sort_keys=False, allow_unicode=True, width=1_000_000)
+    return yaml.dump(document, Dumper=Dumper, sort_keys=False, allow_unicode=True, width=1_000_000)
 
 
 def dependencies(path: str | Path) -> list[Path]:
-    """The files that a case file pulls in through `model` and `extends`."""
-    from ocp.case.layers import file_layers
+    """Return the files that a case file pulls in: those of `model` and `extends`, and the tables that any names."""
+    from ocp.case.layers import TABLE_KEYS, entry_at, file_layers
 
-    return list(dict.fromkeys(layer.path for layer in file_layers(find_case(path))[:-1] if layer.path))
+    layers = file_layers(find_case(path))
+    tables = [Path(name) for layer in layers for key in TABLE_KEYS if (name := entry_at(layer.data, key))]
+    return list(dict.fromkeys([*(layer.path for layer in layers[:-1] if layer.path), *tables]))

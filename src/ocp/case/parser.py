@@ -16,7 +16,7 @@ from typing import Literal, NoReturn
 
 from ocp.case import limits
 from ocp.case.errors import InputError, quote
-from ocp.case.signatures import FUNCTIONS, applied, misplaced, not_a_function
+from ocp.case.signatures import FUNCTIONS, WINDOWED, applied, misplaced, not_a_function
 from ocp.case.spelling import MINUS_SIGNS, UNSIGNED, canonical
 from ocp.case.tree import COMPARISONS, Call, Expression, Name, Number
 
@@ -242,7 +242,7 @@ class _Parser:
             self.take()
             arguments.append(self.either())
         self.close()
-        if doubtful and len(arguments) > FUNCTIONS.get(name, 1):
+        if doubtful and (len(arguments) > FUNCTIONS.get(name, 1) or (name in WINDOWED and len(arguments) == 2)):
             self.fail("a comma sits between two digits. Write a decimal point, or a space after the comma.")
         if name in ("min", "max") and len(arguments) > 1:
             return _chain([(name, argument) for argument in arguments], name)

@@ -142,6 +142,46 @@ def _settings(name: str, **entries: tuple[CoreSchema, str]) -> CoreSchema:
     return section(**{key: entry(*entries[key], default=defaults[key]) for key in entries})
 
 
+def _captioned(value: Any) -> Any:
+    return value if isinstance(value, Mapping) else {"value": value}
+
+
+def _steady(value: Any) -> bool | list[str]:
+    if isinstance(value, list | tuple):
+        return list(dict.fromkeys(map(forms.identifier, value)))
+    if forms.word(value) in ("true", "yes", "on") or forms.is_off(value):
+        return not forms.is_off(value)
+    if isinstance(value, str) and value.strip().isidentifier():
+        return [forms.identifier(value)]
+    raise InputError(f"expected `true`, or a list of states such as `[A, C]`, not {quote(value)}.")
+
+
+def _two_names(value: object) -> str:
+    pair = [forms.identifier(name) for name in str(value).replace(",", " ").split()]
+    if len(set(pair)) != 2 or len(pair) != 2:
+        raise InputError("expected two parameters with a space between them, as in `CL V: 0.4`.")
+    return " ".join(pair)
+
+
+def _estimate(value: Any) -> Any:
+    return {name: {} for name in map(forms.identifier, _listed(value))} if not isinstance(value, Mapping) else value
+
+
+def _estimate_bounds(value: Any) -> Any:
+    return {} if value is None else "off" if forms.is_off(value) else _pair(value)
+
+
+def _data(value: Any) -> Any:
+    return value if isinstance(value, Mapping) else {"file": value}
+
+
+def _or_off(inner: CoreSchema, read: forms.Reader = lambda value: value) -> CoreSchema:
+    """Return the schema of an entry that `off` removes from what the case extends."""
+    kept = core.no_info_wrap_validator_function(lambda value, check: value if value == "off" else check(value), inner)
+    return form(lambda value: "off" if forms.is_off(value) else read(value), kept, either(inner, _OFF))
+
+
+WIDTHS = ("variance", "sd", "cv")  # the ways to give a spread
 _OWN_KEYS = ("at", "first", "count", "offsets", "over", "levels", "step", "group", "rule", "previous")
 _SENSES = ("minimize", "maximize")
 _LIMITS = {
@@ -175,6 +215,10 @@ _CONTROL = section(
     **_LIMITS,
     history=entry(QUANTITY, "For a delay: the value before time 0, as an expression of t.", default=0),
     adds=entry(named(QUANTITY), "Makes it an amount: what each dose adds to each of these states."),
+    compartment=entry(forms.whole(1, limits.STATES), "Its number in records' CMT. Default: its position."),
+    lag=entry(QUANTITY, "For an amount: the time from a dose until it begins to arrive.", default=0),
+    bioavailability=entry(QUANTITY, "For an amount: the share of a dose that arrives.", default=1),
+    duration=entry(QUANTITY, "For an amount: that of an infusion whose record has RATE -2."),
     **_CAPTIONS,
 )
 _TIME_LIST = core.list_schema(QUANTITY)
@@ -227,6 +271,40 @@ _EVENTS = core.list_schema(
         inclusive=entry(FLAG, "Whether a row at its own time shows the states after it.", default=False),
     )
 )
+_WITH_CAPTION = section(value=entry(QUANTITY, "The expression."), **_CAPTIONS)
+_CAPTIONED = named(form(_captioned, _WITH_CAPTION, either(NUMBER_OR_TEXT, _WITH_CAPTION)))
+_SPREAD = section(
+    variance=entry(QUANTITY, "Of the random effect: for a lognormal parameter, of its logarithm."),
+    sd=entry(QUANTITY, "The root of that."),
+    cv=entry(QUANTITY, "The parameter's own coefficient of variation, such as 30%."),
+    distribution=entry(choice("lognormal", "normal", "logit"), "logit is for a fraction.", default="lognormal"),
+)
+_MEASUREMENT = section(
+    of=entry(QUANTITY, "What is measured."),
+    sd=entry(QUANTITY, "The standard deviation of its error."),
+    limit=entry(QUANTITY, "The limit of quantification."),
+    scale=entry(choice("linear", "log"), "log puts the error on the logarithm.", default="linear"),
+    **_CAPTIONS,
+)
+_PATIENTS = {
+    "population": entry(
+        section(
+            spread=entry(named(_or_off(_SPREAD)), "The parameters that differ between patients."),
+            correlation=entry(named(_or_off(QUANTITY), key=_two_names), "Between the effects, as in `CL V: 0.4`."),
+            covariates=entry(TEXT, "A table of parameters, of which each drawn patient takes a row."),
+        ),
+        "How patients differ.",
+    ),
+    "measurements": entry(named(_or_off(_MEASUREMENT)), "What is measured in a patient, with its error."),
+}
+_DATA = section(
+    file=entry(TEXT, "The records, relative to this file."),
+    columns=entry(named(TEXT, key=forms.text), "From the file's headings to the usual ones, or to `ignore`."),
+    where=entry(TEXT, "A condition on the columns. Only the rows that meet it are read."),
+)
+_ESTIMATES = named(form(_estimate_bounds, _or_off(_BOUNDS), core.nullable_schema(either(_PAIR, _BOUNDS, _OFF))))
+_NAMES = core.list_schema(core.str_schema())
+
 _MODEL = section(
     name=entry(TEXT, "A name for the model, for its readers."),
     description=entry(TEXT, "What the model is and where it comes from, for its readers."),
@@ -234,7 +312,7 @@ _MODEL = section(
     states=entry(named(_STATE), "The states, by name."),
     controls=entry(named(_CONTROL), "The controls, by name."),
     parameters=entry(named(QUANTITY), "Named numbers, or expressions of other parameters."),
-    definitions=entry(named(QUANTITY), "Named expressions of states, controls, parameters and t."),
+    definitions=entry(_CAPTIONED, "Named expressions of states, controls, parameters and t."),
     events=entry(
         form(_at_most(limits.EVENTS, "events"), _EVENTS, core.nullable_schema(_EVENTS)),
         "Changes of states at given times, which nobody chooses.",
@@ -242,6 +320,7 @@ _MODEL = section(
     requires=entry(
         named(TEXT, key=_constraint), "Conditions on parameters and initial values, each with the reason for it."
     ),
+    **_PATIENTS,
 )
 _OBJECTIVE = section(
     running=entry(QUANTITY, "The cost that is integrated over the horizon."),
@@ -312,11 +391,20 @@ CASE = section(
     horizon=entry(
         form(_horizon, _TIMES, either(NUMBER_OR_TEXT, _PAIR, _TIMES)), "A fixed duration, or its min and max."
     ),
+    steady=entry(
+        form(_steady, shown=either(core.bool_schema(), _NAMES)),
+        "The horizon is one cycle of a course that has repeated for ever: all states, or these, end where they start.",
+    ),
     constraints=entry(_KINDS, "Comparisons with ==, <= or >=."),
-    outcomes=entry(named(QUANTITY), "Named numbers to report, such as integral(C) or peak(C)."),
+    outcomes=entry(_CAPTIONED, "Named numbers to report, such as integral(C) or peak(C)."),
     dosing=entry(
         form(_dosing, _PERIODS, either(core.nullable_schema(_PERIODS), _OFF)),
         "Keeps rates constant on each period, and gives each control its own calendar.",
+    ),
+    **_PATIENTS,
+    data=entry(form(_data, _DATA, either(core.str_schema(), _DATA)), "Patients' records: doses and measured values."),
+    estimate=entry(
+        form(_estimate, _ESTIMATES, either(_NAMES, _ESTIMATES)), "The parameters that a fit estimates, with any bounds."
     ),
     search=entry(_SEARCH, "The search among local optima."),
     qpso=entry(_QPSO, "The swarm that finds a starting schedule."),

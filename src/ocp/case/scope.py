@@ -1,15 +1,15 @@
 """The names of a case: what each is, what it depends on, and where it may be used."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 
 from ocp.case import limits
-from ocp.case.case import Delay
+from ocp.case.case import Delay, Window
 from ocp.case.errors import InputError, Key, quote, suggest
 from ocp.case.parser import CONSTANTS, Comparison, parse, parse_comparisons, parse_condition
 from ocp.case.printer import show
 from ocp.case.signatures import FUNCTIONS, not_a_function
-from ocp.case.tree import OVER_HORIZON, Call, Expression, Name, Number, calls, names
+from ocp.case.tree import OVER_HORIZON, Call, Expression, Name, Number, calls, names, substituted
 
 Source = int | float | str
 
@@ -18,6 +18,7 @@ FIXED: frozenset[str] = frozenset()
 INSTANT = frozenset({"state", "time"})
 ANYTHING = INSTANT | {"control"}
 DOSE = INSTANT | {"amount"}
+RULE = DOSE | {"measurement"}
 CLOCK = frozenset({"time"})
 FINAL = INSTANT | {"horizon"}  # with `peak` and its like
 
@@ -54,18 +55,21 @@ class Scope:
         self.taken = frozenset(CONSTANTS.keys() & self.kinds.keys())
         self.needs: dict[str, tuple[str, ...]] = {}  # of each parameter and definition
         # For each name, the kinds of thing that it varies with, and one of each for messages.
-        self.varies = {name: {kind: name} if kind in ANYTHING else {} for name, kind in self.kinds.items()}
+        self.varies = {name: {kind: name} if kind in ANYTHING | RULE else {} for name, kind in self.kinds.items()}
         self.varies |= {name: {"state": name} for name in ruled if self.kinds.get(name) == "control"}
         self.varies |= {name: {"amount": name} for name in amounts}
         self.roots: set[str] = set()
         self.chosen: set[str] = set()
         self.length = 0
+        self.windows: list[Window] = []
         self._delays: list[tuple[Call, Key]] = []
         self._ruled, self._totalled_together = set(ruled), set[str]()
 
-    def expression(self, source: Source, key: Key, allowed: frozenset[str]) -> Expression:
-        """An expression that is part of the problem itself."""
-        expression = self._parse(source, key)
+    def expression(
+        self, source: Source, key: Key, allowed: frozenset[str], meanings: Mapping[str, Expression] | None = None
+    ) -> Expression:
+        """Return an expression that is part of the problem itself, with the names in `meanings` written out."""
+        expression = substituted(self.parsed(source, key), meanings) if meanings else self.parsed(source, key)
         self.use(expression, key, allowed)
         return expression
 
@@ -106,7 +110,7 @@ class Scope:
         """Parameters or definitions, in the order given, but each after those that it uses."""
         parsed = {}
         for name, source in sources.items():
-            parsed[name] = self._parse(source, self.keys[name])
+            parsed[name] = self.parsed(source, self.keys[name])
             self.needs[name] = self._names(parsed[name], self.keys[name], allowed)
         ordered = {name: parsed[name] for name in self._order(sources)}
         for name in ordered:
@@ -139,7 +143,7 @@ class Scope:
         if self.length > limits.CASE_EXPRESSION_LENGTH >= len(text):
             raise InputError(f"the expressions pass {limits.CASE_EXPRESSION_LENGTH:,} characters in all.")
 
-    def _parse(self, source: Source, key: Key) -> Expression:
+    def parsed(self, source: Source, key: Key) -> Expression:
         if not isinstance(source, str):
             return Number(float(source))
         try:
@@ -161,9 +165,12 @@ class Scope:
                     "cannot stand inside another value over the horizon. Move it out" if "start" in allowed else where
                 )
                 raise InputError(f"`{call.function}` {where}.", key)
-            self.use(
-                call.arguments[0], key, {"initial": INSTANT, "total": DOSE}.get(call.function, ANYTHING) | {"start"}
-            )
+            inner = {"initial": INSTANT, "at": INSTANT, "total": DOSE}.get(call.function, ANYTHING)
+            self.use(call.arguments[0], key, inner | {"start"})
+            for time in call.arguments[1:]:
+                self.use(time, key, FIXED)
+            if len(call.arguments) > 1:
+                self.windows.append(Window(call, key))
             if call.function == "total":
                 self._check_total(call, key)
         return used
@@ -205,6 +212,9 @@ class Scope:
             for kind, origin in self.varies[name].items():
                 if kind not in allowed:
                     what = f"the {kind} {quote(origin)}" + (f" (through {quote(name)})" * (name != origin))
+                    if kind == "measurement":
+                        fix = "Use what it is a measurement of."
+                        raise InputError(f"{what} has an error, so only a rule can read it. {fix}", key)
                     if allowed == FIXED:
                         raise InputError(f"only numbers and parameters may be used here, not {what}.", key)
                     if kind == "amount" and allowed != CLOCK:

@@ -5,25 +5,30 @@ from collections.abc import Iterator
 from ocp.case.arithmetic import SAME_NAME
 from ocp.case.errors import quote, suggest
 from ocp.case.printer import show
-from ocp.case.tree import COMPARISONS, LOGIC, OVER_HORIZON, Call, Expression, Name, Number, calls, names
+from ocp.case.tree import COMPARISONS, LOGIC, Call, Expression, Name, Number, calls, names
 
 # With the number of their arguments. `min` and `max` also take more.
+WINDOWED = ("integral", "peak", "nadir", "total")  # which also take one
 FUNCTIONS = {
-    **dict.fromkeys((*SAME_NAME, "ln", "asin", "acos", "atan", "abs", "floor", "ceil", "sign", *OVER_HORIZON), 1),
-    **dict.fromkeys(("min", "max", "mod", "atan2"), 2),
+    **dict.fromkeys((*SAME_NAME, "ln", "asin", "acos", "atan", "abs", "floor", "ceil", "sign", "initial"), 1),
+    **dict.fromkeys(WINDOWED, 3),
+    **dict.fromkeys(("min", "max", "mod", "atan2", "at"), 2),
     "if": 3,
 }
 _WANTED = {
     **dict.fromkeys(("min", "max"), "two or more values"),
     **dict.fromkeys(("mod", "atan2"), "two values"),
+    **{name: f"one value, or a value and a window, as in `{name}(C, 24, 48)`" for name in WINDOWED},
+    "at": "a value and a time, as in `at(C, 24)`",
     "if": "a condition and two values, as in `if(t < 5, a, b)`",
 }
 
 
 def applied(name: str, arguments: list[Expression]) -> Call | str:
     """A function of its arguments, or any other name at an earlier time."""
-    if name in FUNCTIONS:
-        if len(arguments) != FUNCTIONS[name]:
+    is_delayed_name = name == "at" and len(arguments) == 1 and "t" in names(arguments[0])  # a state may be called so
+    if name in FUNCTIONS and not is_delayed_name:
+        if len(arguments) != FUNCTIONS[name] and not (name in WINDOWED and len(arguments) == 1):
             return f"`{name}` takes {_WANTED.get(name, 'one value')}."
         return Call("log" if name == "ln" else name, tuple(arguments))
     if len(arguments) > 1 or "t" not in names(arguments[0]):

@@ -3,25 +3,30 @@
 x(t - tau)      a `Lag`. A delayed definition is written out, and a history becomes a switch at t = tau
 peak(C)         a name of that spelling, which the constraint C <= peak(C) measures; the others likewise
 u.max = c       where c is chosen: the path constraint u <= c; the horizon and the states' bounds likewise
-    adds: {C: d}    the rate of C gains d/over while an infusion is under way. A bolus stays a jump
+peak(C, a, b)   the same, with a constraint that holds only `during` the window
+steady          for a solver, the terminal constraint x == initial(x)
+adds: {C: d}    the rate of C gains d/over while an infusion is under way. A bolus stays a jump
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import inf
+from math import inf, nan
 from typing import Any
 
 from ocp.case import limits
+from ocp.case.absorption import arrival_clock, what_arrives
 from ocp.case.case import Case, Constraint, Lag
 from ocp.case.clocks import count_by, infusing, never
 from ocp.case.errors import InputError
 from ocp.case.printer import show
 from ocp.case.rules import closed_loop
-from ocp.case.tree import OVER_HORIZON, Call, Expression, Name, Number
+from ocp.case.tree import OVER_HORIZON, Call, Expression, Name, Number, calls
+from ocp.case.windows import inside, per_dose, reached, times_of
 
 _T = Name("t")
 _MEASURES: dict[str, Any] = {
     "initial": ("initial", "=="),
+    "at": ("at", "=="),
     "integral": ("integral", "=="),
     "total": ("integral", "=="),
     "peak": ("path", "<="),
@@ -47,6 +52,8 @@ class _Rewriter:
         self._variables = {each.name: each for each in case.variables}
         self._histories = {state.name: state.initial for state in case.states if case.is_open(state.initial)}
         self._histories |= {name: each.history for name, each in self._variables.items() if each.history}
+        for name in (*case.steady, *(control.name for control in case.controls)) if case.steady else ():
+            self._histories.pop(name, None)  # their past is the cycle before
         self._definitions: dict[str, Expression] = {}
         self._lags: dict[str, Lag] = {}
         self._measures: dict[str, Constraint] = {}
@@ -56,16 +63,22 @@ class _Rewriter:
         plain = self._plain if case.delays else lambda expression: expression
         for name, expression in case.definitions.items():
             self._definitions[name] = plain(expression)
-        controls = [replace(c, adds=tuple((x, plain(added)) for x, added in c.adds)) for c in case.controls]
-        rates, windows = {state.name: plain(state.rate) for state in case.states}, {}
+        controls = [
+            replace(c, adds=tuple((x, plain(added)) for x, added in what_arrives(case, c))) for c in case.controls
+        ]
+        rates, infusions = {state.name: plain(state.rate) for state in case.states}, {}
         for k, (control, dosing) in enumerate((c, c.dosing) for c in controls if c.adds and c.dosing):
             if dosing.timing and (with_outcomes or dosing.over):
                 over = dosing.over or Number(0.0)
-                windows[control.name] = window = never(k) if with_outcomes else infusing(dosing.timing, over)
+                running = never(k) if with_outcomes else infusing(dosing.timing, over, arrival_clock(case, control))
+                infusions[control.name] = running
                 length = Call("if", (Call(">", (over, Number(0.0))), over, Number(1.0)))
                 for x, added in control.adds:
-                    rates[x] = Call("+", (rates[x], Call("/", (Call("*", (window, added)), length))))
-        timings = [timing for _, timing in case.timings]
+                    rates[x] = Call("+", (rates[x], Call("/", (Call("*", (running, added)), length))))
+        clocks = [count_by(timing) for _, timing in case.timings]
+        for control in case.amounts:
+            if control.lag and control.dosing and control.dosing.timing:
+                clocks.append(count_by(control.dosing.timing, arrival_clock(case, control)))
         states = [
             replace(
                 state,
@@ -77,26 +90,48 @@ class _Rewriter:
         ]
         events = [replace(event, sets=tuple((x, plain(new)) for x, new in event.sets)) for event in case.events]
         stop = case.stop and plain(case.stop)
-        running, terminal = plain(case.running), self._plain(case.terminal)
+        running_cost, terminal = plain(case.running), self._plain(case.terminal)
         own = [replace(each, left=self._plain(each.left), right=self._plain(each.right)) for each in case.constraints]
-        outcomes = {name: self._plain(expression) for name, expression in case.outcomes.items() if with_outcomes}
+        outcomes = {name: self._plain(self._if_reached(each)) for name, each in case.outcomes.items() if with_outcomes}
+        periodic = [] if with_outcomes else list(map(self._periodic, case.steady))
         return replace(
             case,
             states=tuple(states),
             definitions=self._definitions,
-            running=running,
+            running=running_cost,
             terminal=terminal,
-            constraints=(*own, *open_limits(case), *self._measures.values()),
+            constraints=(*map(self._gated, own), *open_limits(case), *periodic, *self._measures.values()),
             events=tuple(events),
             outcomes=outcomes,
             lags=tuple(sorted(self._lags.values(), key=lambda lag: lag.source not in [c.name for c in controls])),
             controls=tuple(controls),
-            clocks=()
-            if with_outcomes or case.is_decided or any(e.rule for e in events)
-            else tuple(map(count_by, timings)),
-            windows=windows,
+            clocks=() if with_outcomes or case.is_decided or any(e.rule for e in events) else tuple(clocks),
+            infusions=infusions,
             stop=stop,
         )
+
+    def _periodic(self, state: str) -> Constraint:
+        start = self._plain(Call("initial", (Name(state),)))
+        return Constraint("terminal", Name(state), "==", start, f"{state} is steady", periodic=True)
+
+    def _if_reached(self, outcome: Expression) -> Expression:
+        """Return the outcome with no value where a choice has left one of its times beyond the horizon."""
+        for time in _open_times(self._case, [outcome]):
+            outcome = Call("if", (reached(time), outcome, Number(nan)))
+        return outcome
+
+    def _gated(self, constraint: Constraint) -> Constraint:
+        """Return a path constraint on `if(t > 24, C, inf)` as one on C that holds only from then on."""
+        left, harmless = constraint.left, Number({"<=": -inf, ">=": inf}.get(constraint.relation, nan))
+        if constraint.kind != "path" or constraint.during or not (isinstance(left, Call) and left.function == "if"):
+            return constraint
+        condition, if_so, if_not = left.arguments
+        timed = self._case.reach(condition) <= {"t", *self._case.parameters, *self._case.definitions}
+        if timed and if_not == harmless:
+            return replace(constraint, left=if_so, during=condition)
+        if timed and if_so == harmless:
+            return replace(constraint, left=if_not, during=Call("not", (condition,)))
+        return constraint
 
     def _plain(self, expression: Expression, delay: Expression | None = None) -> Expression:
         """Its value so much earlier."""
@@ -107,15 +142,25 @@ class _Rewriter:
         if expression.function == "delay":
             name, length = expression.arguments
             return self._plain(name, length if delay is None else Call("+", (delay, length)))
-        arguments = tuple(self._plain(argument, delay) for argument in expression.arguments)
-        if expression.function not in OVER_HORIZON:
-            return Call(expression.function, arguments)
-        text, (kind, relation) = show(expression), _MEASURES[expression.function]
-        measure = Constraint(kind, arguments[0], relation, Name(text), text, measure=True)
-        if expression.function == "total":
-            amounts = tuple(c.name for c in self._case.amounts if c.name in self._case.reach(expression))
-            measure = replace(measure, left=Number(0.0), per_dose=(amounts, arguments[0]))
-        self._measures.setdefault(text, measure)
+        if expression.function in OVER_HORIZON:
+            return self._measured(expression)
+        return Call(expression.function, tuple(self._plain(argument, delay) for argument in expression.arguments))
+
+    def _measured(self, call: Call) -> Name:
+        """Return the name that stands for a value over the horizon, and add the constraint that measures it."""
+        text, times, value = show(call), times_of(call), self._plain(call.arguments[0])
+        kind, relation = _MEASURES["initial" if times == (Number(0.0),) else call.function]
+        measure = Constraint(kind, value, relation, Name(text), text, measure=True)
+        if call.function == "total":
+            amounts = tuple(c.name for c in self._case.amounts if c.name in self._case.reach(call))
+            measure = replace(measure, left=Number(0.0), per_dose=(amounts, self._plain(per_dose(call))))
+        elif kind == "at":
+            measure = replace(measure, time=times[0])
+        elif kind == "path" and times:
+            measure = replace(measure, during=inside(call))
+        elif kind == "integral" and times:
+            measure = replace(measure, left=Call("if", (inside(call), value, Number(0.0))))
+        self._measures.setdefault(text, self._gated(measure))
         return Name(text)
 
     def _earlier(self, now: Name, delay: Expression) -> Expression:
@@ -150,3 +195,13 @@ def open_limits(case: Case) -> Iterator[Constraint]:
     for kind, name, relation, end in limited:
         if case.is_open(end):
             yield Constraint(kind, name, relation, end, f"{name.name} {relation} {show(end)}")
+    judged = [case.terminal, *(side for each in case.constraints for side in (each.left, each.right))]
+    for time in _open_times(case, judged):
+        yield Constraint("terminal", _T, ">=", time, f"t >= {show(time)}")
+
+
+def _open_times(case: Case, expressions: list[Expression]) -> list[Expression]:
+    """Return the ends of their windows that a choice could leave beyond the horizon."""
+    ends = dict.fromkeys(times_of(call)[-1] for call in calls(*expressions) if times_of(call))
+    may_pass = [end for end in ends if any(map(case.is_open, (end, *case.horizon))) and end not in case.horizon[:1]]
+    return [] if case.stop else may_pass

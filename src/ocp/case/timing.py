@@ -1,11 +1,11 @@
 """When something happens: as the case writes it, and as numbers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ocp.case import limits
 from ocp.case.errors import InputError
-from ocp.case.tree import Expression
+from ocp.case.tree import Call, Expression
 
 ROUNDING = 1e-14  # relative: 3*0.1 is a rounding error above 0.3
 
@@ -19,6 +19,14 @@ class Timing:
     first: Expression | None = None  # None is 0
     count: Expression | None = None  # None for all that start before the end
     offsets: tuple[Expression, ...] = ()  # the times within each cycle; none is 0 alone
+
+    def later_by(self, lag: Expression) -> "Timing":
+        def shifted(time: Expression) -> Expression:
+            return Call("+", (time, lag))
+
+        if self.every is None:
+            return Timing(tuple(map(shifted, self.at)))
+        return replace(self, first=shifted(self.first) if self.first else lag)
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
@@ -99,3 +107,4 @@ class DoseNumbers:
     calendar: Calendar | None = None
     over: float = 0.0
     levels: tuple[float, ...] = ()  # rising
+    lag: float = 0.0

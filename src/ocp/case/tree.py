@@ -32,7 +32,7 @@ Expression = Number | Name | Call
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 LOGIC = ("and", "or", "not")
-OVER_HORIZON = ("initial", "integral", "peak", "nadir", "total")
+OVER_HORIZON = ("initial", "integral", "peak", "nadir", "total", "at")
 
 
 def evaluate(expression: Expression, values: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]) -> Any:
@@ -68,3 +68,10 @@ def calls(*expressions: Expression) -> Iterator[Call]:
         if isinstance(node := pending.pop(), Call):
             yield node
             pending += node.arguments
+
+
+def substituted(expression: Expression, meanings: Mapping[str, Expression]) -> Expression:
+    """Return it with each of these names written out."""
+    if isinstance(expression, Call):
+        return Call(expression.function, tuple(substituted(each, meanings) for each in expression.arguments))
+    return meanings.get(expression.name, expression) if isinstance(expression, Name) else expression

@@ -1,7 +1,7 @@
 """`ocp cohort`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,6 +14,7 @@ def cohort(
     patients: study.Patients = None,
     spread: study.Spread = None,
     distribution: study.Distribution = None,
+    population: study.Population = False,
     size: study.Size = None,
     seed: study.Seed = None,
     schedule: Annotated[
@@ -29,6 +30,10 @@ def cohort(
             metavar="PCT|max", help="With --robust: for at least this share of the patients, or for the most."
         ),
     ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUES", help="A cohort at each value. With --robust, a dosing table. Repeatable."),
+    ] = None,
     *,
     shared: study.StudyOptions,
 ) -> None:
@@ -40,12 +45,18 @@ def cohort(
       ocp cohort daily --spread b,alpha=10% --robust
       ocp cohort daily --spread b=15% --distribution lognormal --robust --share 90%
       ocp cohort daily --patients patients.csv --schedule regimen.csv --personal
+      ocp cohort steady --vary CRCL=30,60,120 --vary WT=50,90 --robust --share max
     """
     case = shared.load_case(source, seed)
 
-    from ocp.studies.cohort.plan import CohortPlan
+    from ocp.studies.cohort.attainment import plan_cohort
 
-    plan = CohortPlan(
-        case, patients, spread or None, size, schedule, personal, robust, distribution=distribution, share=share
-    )
-    study.begin(plan, shared)
+    asked: dict[str, Any] = {"patients": patients, "spread": spread or None, "size": size, "schedule": schedule}
+    asked |= {
+        "personal": personal,
+        "robust": robust,
+        "distribution": distribution,
+        "share": share,
+        "population": population,
+    }
+    study.begin(plan_cohort(case, study.varied(vary) or None, asked), shared)

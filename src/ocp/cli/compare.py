@@ -20,6 +20,7 @@ def compare(
     patients: study.Patients = None,
     spread: study.Spread = None,
     distribution: study.Distribution = None,
+    population: study.Population = False,
     size: study.Size = None,
     seed: study.Seed = None,
     *,
@@ -37,4 +38,4 @@ def compare(
     from ocp.studies.kinds import plan_comparison
 
     arms = load_arms(sources, baseline, shared.overrides(seed))
-    study.begin(plan_comparison(*arms, patients, spread or None, size, distribution), shared)
+    study.begin(plan_comparison(*arms, patients, spread or None, size, distribution, population or None), shared)

@@ -41,6 +41,10 @@ Effort = Annotated[
     str | None,
     typer.Option("--effort", metavar="quick|normal|thorough", help="How hard to look for other optima."),
 ]
+Data = Annotated[
+    Path | None,
+    typer.Option("--data", metavar="FILE", help="Records of doses and measurements, in place of the case's `data`."),
+]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder that holds the run folders.")]
 NoFigures = Annotated[bool, typer.Option("--no-figures", help="Write no figures and no report.")]
 Format = Annotated[FigureFormat, typer.Option("--format", case_sensitive=False, help="The figures' file format.")]

@@ -33,17 +33,18 @@ class Reporter:
     json: options.Json = False
 
     @contextmanager
-    def start(self, case: Case) -> Iterator[tuple[Path, Progress]]:
-        """A new run folder, and a progress callback, for the length of the computation."""
+    def start(self, case: Case, data: bool = False) -> Iterator[tuple[Path, Progress]]:
+        """A new run folder, and a progress callback, for the length of the computation. It may keep the `data`."""
         from ocp.output.folder import create_folder
 
-        folder = create_folder(self.out, case)
+        folder = create_folder(self.out, case, data)
+        first_files = set(folder.iterdir())
         try:
             with progress_display(not self.quiet) as progress:
                 yield folder, progress
         except InputError:
             # Bad input that only the numerics could see. Nothing ran, so there is no run to list.
-            if [path.name for path in folder.iterdir()] == ["case.yaml"]:
+            if set(folder.iterdir()) == first_files:
                 shutil.rmtree(folder)
             raise
 
@@ -81,7 +82,7 @@ class Reporter:
         # The reason for an exit code other than 0 is a message, and no option hides it.
         show = tell if code else self.show
         show(f"{one_line(overview.title)}: {overview.status}", colour)
-        if overview.message:
+        if overview.message and not overview.leads_with_the_regimen:
             show(overview.message)
         for labels, status, reason in overview.unsolved[:_MOST_UNSOLVED]:
             tell(one_line(f"{labels}: {status}. {reason}"))
@@ -92,7 +93,12 @@ class Reporter:
         from ocp.output.tabular import terminal_text
 
         blocks = [aligned(overview.key_figures, "  "), *(terminal_text(table, _MOST_ROWS) for table in tables)]
-        for block in filter(None, [overview.text] if overview.text else blocks):
+        lead = [
+            "\n".join(f"  {sentence}" for sentence in overview.regimen),
+            terminal_text(overview.targets, _MOST_ROWS) if overview.targets else "",
+            overview.message if overview.leads_with_the_regimen else "",
+        ]
+        for block in filter(None, [*lead, *([overview.text] if overview.text else blocks)]):
             self.show("\n" + block)
 
     def _draw(self, folder: Path, view: "View") -> None:

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 from ocp.case import Case, InputError, load
+from ocp.case.errors import quote
+from ocp.case.options import assignment
 from ocp.cli import options
 from ocp.cli.console import progress_display, tell
 from ocp.cli.reporter import Reporter
@@ -59,6 +61,9 @@ Distribution = Annotated[
         help="If lognormal, the case's value is the median, and the spread a coefficient of variation.",
     ),
 ]
+Population = Annotated[
+    bool, typer.Option("--population", help="Draw from the case's population, beside any --patients or --spread.")
+]
 Size = Annotated[int | None, typer.Option(metavar="N", help="How many to draw. By default 200.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The random seed of the draw and the swarm.")]
 Accuracy = Annotated[
@@ -86,6 +91,16 @@ class StudyOptions:
 
     def load_case(self, source: str, seed: int | None = None) -> Case:
         return load(source, self.overrides(seed))
+
+
+def varied(assignments: list[str] | None) -> dict[str, str]:
+    """Return the values of each --vary, by address."""
+    axes: dict[str, str] = {}
+    for address, values in (assignment(text, "--vary") for text in assignments or ()):
+        if address in axes:
+            raise InputError(f"{quote(address)} is given twice. Put its values in one list.", place="--vary")
+        axes[address] = values
+    return axes
 
 
 def begin(plan: "Plan", shared: StudyOptions) -> NoReturn:

@@ -4,9 +4,6 @@ from typing import Annotated
 
 import typer
 
-from ocp.case import InputError
-from ocp.case.errors import quote
-from ocp.case.options import assignment
 from ocp.cli import study
 
 
@@ -32,10 +29,5 @@ def sweep(
     """
     from ocp.studies.sweep.plan import Sweep
 
-    axes: dict[str, str] = {}
-    for address, values in (assignment(text, "--vary") for text in vary or ()):
-        if address in axes:
-            raise InputError(f"{quote(address)} is given twice. Put its values in one list.", place="--vary")
-        axes[address] = values
-    plan = Sweep(shared.load_case(source), axes, umax)
+    plan = Sweep(shared.load_case(source), study.varied(vary), umax)
     study.begin(plan, shared)

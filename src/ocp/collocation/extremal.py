@@ -55,6 +55,7 @@ class Extremal:
     guards: Impulses
     openings: Impulses  # of the conditions just after a switch or a jump
     start: Impulses  # of those at t = 0, before any jump
+    initial: Array  # the states there
 
     @property
     def final_time(self) -> float:
@@ -79,6 +80,7 @@ class Extremal:
     def own(self, problem: Problem) -> Problem:
         """`problem` with the numbers that this has."""
         problem = problem.choosing(self.chosen).rounded(self.widths)
+        problem = replace(problem, initial=self.initial) if problem.case.steady else problem
         return replace(problem, measures=self.measures) if len(self.measures) else problem
 
 
@@ -141,6 +143,7 @@ def read(transcription: Transcription, problem: Problem, point: Iterate, solver_
         impulses("guards", mesh.guards[:, 0]),
         Impulses(places, *parts),
         impulses("start", np.zeros(1, dtype=int)),
+        z[variables.nodes[0]],
     )
 
 

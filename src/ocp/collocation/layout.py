@@ -75,6 +75,7 @@ class Rows(_Counter):
         if scheme.first_point == 0:
             needed[:, 0] = False
             needed[0, 0] = [ca.depends_on(functions.exact.residuals([i]), functions.u) for i in functions.path]
+        needed &= mesh.in_force[:, None]
         self.path = np.full(needed.shape, -1)
         self.path[needed] = self.take(int(needed.sum()))
 
@@ -110,7 +111,7 @@ def _openings(functions: Functions, mesh: Mesh) -> tuple[Array, Array]:
     if not (len(functions.unknown) or len(functions.modes) or functions.jump_kinds):
         return needed, at_start
     jumping = functions.x[sorted(set().union(*functions.exact.jumps)), 0]
-    free = ca.vertcat(functions.x[functions.structure.tied("initial"), 0], functions.symbols(functions.unknown))
+    free = ca.vertcat(functions.x[functions.structure.free_starts, 0], functions.symbols(functions.unknown))
     for i, residual in enumerate(ca.vertsplit(functions.exact.residuals(functions.path))):
         own = [functions.uses(residual, np.array([mode])) for mode in functions.modes]
         needed[1:, i] = (mesh.modes[1:, own] != mesh.modes[:-1, own]).any(axis=1)
@@ -119,6 +120,10 @@ def _openings(functions: Functions, mesh: Mesh) -> tuple[Array, Array]:
         else:
             at_start[i] = ca.depends_on(residual, free)
         needed[mesh.jumps, i] |= ca.depends_on(residual, jumping)
+    # A window opens only after any jump at t = 0.
+    windowed = np.array([functions.structure.constraints[i].during is not None for i in functions.path], dtype=bool)
+    needed[0] |= at_start & windowed
+    needed, at_start = needed & mesh.in_force, at_start & ~windowed
     intervals, points, held = mesh.held("path")
     needed[intervals[points == 0], held[points == 0]] = False  # it is on its limit throughout
     for peak in (peak for peak in mesh.peaks if peak.after):

@@ -56,6 +56,7 @@ class Mesh:
     crossings: Array  # the positions of those that a state places
     echoed: bool  # whether it has the breakpoints of the delays
     happening: Array  # (interval, kind of jump): those at its start
+    in_force: Array  # (interval, path constraint)
     holds: tuple[Hold, ...] = ()
     peaks: tuple[Peak, ...] = ()
 
@@ -145,6 +146,7 @@ class Mesh:
             np.empty(0, dtype=int),
             bool(delays.any()),
             np.diff(counts.reshape(-1, len(middles)), axis=1, prepend=0).T > 0,
+            functions.in_force(middles[:, None], problem.p)[0] > 0,
         )
 
     def __len__(self) -> int:

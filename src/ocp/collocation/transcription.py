@@ -81,6 +81,7 @@ class Transcription:
         structure = self.functions.structure
         box[:, variables.nodes[0]] = problem.initial
         box[:, variables.nodes[0, structure.tied("initial")]] = problem.state_bounds[:, structure.tied("initial")]
+        box[:, variables.nodes[0, self.functions.steady]] = _ANY  # the end, which is the same, keeps to the bounds
         lower, upper = problem.bounds_on(mesh.periods)
         box[0, variables.control] = np.where(mesh.pins > 0, upper, lower)[..., None]
         box[1, variables.control] = np.where(mesh.pins < 0, lower, upper)[..., None]
@@ -92,7 +93,7 @@ class Transcription:
         box[:, variables.delays[structure.tied("delay")]] = box[:, variables.numbers] = _ANY
         box[:, variables.chosen] = problem.choices
         if variables.slacks.size:
-            box[1, variables.slacks[:, self.functions.measuring]] = 0
+            box[1, variables.slacks[:, np.append(self.functions.measuring, self.functions.periodic)]] = 0
 
         limits = np.zeros((2, rows.size))
         limits[:, self._constraint_rows[0]] = problem.residual_bounds[:, self._constraint_rows[1]]

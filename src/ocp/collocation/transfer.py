@@ -1,5 +1,7 @@
 """Carrying a start, or an extremal from another mesh, onto a transcription's variables."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ocp.collocation.extremal import Extremal
@@ -28,6 +30,9 @@ def transfer(transcription: Transcription, problem: Problem, source: Start | Ext
     z[variables.anchors] = mesh.breaks[mesh.anchors]
     z[variables.control] = _control(transcription, _stretched(source.control, mesh))
     z[variables.delays] = problem.delays
+    if len(steady := problem.functions.steady):
+        z[variables.nodes[0, steady]] = z[variables.nodes[-1, steady]]
+        problem = replace(problem, initial=z[variables.nodes[0]])
     z[variables.numbers] = measured(problem, source.state, source.control).p[problem.functions.unknown]
     if isinstance(source, Start):
         return Iterate(z)

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ocp.case import Control, State
+from ocp.case import Case, Control, State
 from ocp.output.style import FAINT, Plot, decade, label
 from ocp.problem import Array
 
@@ -23,6 +23,10 @@ class Definition:
     name: str
     label: str = ""
     unit: str = ""
+
+    @classmethod
+    def of(cls, case: Case, name: str) -> "Definition":
+        return cls(name, **vars(case.captions[name])) if name in case.captions else cls(name)
 
 
 def pages(

@@ -1,4 +1,4 @@
-"""The figures that a solve and a simulation share: the states against their limits, and the doses above them."""
+"""The figures that a solve and a simulation share: the states against their limits, and the doses beneath them."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -15,6 +15,7 @@ from ocp.output.limits import is_limited, limit_legend, mark_limits
 from ocp.output.style import COLOURS, Plot, panels, stacked, time_label
 from ocp.solution import Table
 from ocp.words.regimen import doses_of
+from ocp.words.targets import watched
 
 _MOST_STATES = 4  # under the doses
 _BAR = 0.012  # of the horizon
@@ -41,18 +42,22 @@ class Course(Protocol):
 
 def state_plots(course: Course) -> list[Plot]:
     caption = "The states under the schedule, with the limits that the case sets on them."
-    return list(pages("states", caption, partial(_states, course), [*course.case.states, *_limited(course)], 12))
+    return list(pages("states", caption, partial(_states, course), [*_limited(course), *course.case.states], 12))
 
 
 def regimen_plots(course: Course) -> list[Plot]:
     if not (course.amounts or (course.case.ruled and course.trajectory)):
         return []
-    caption = "The doses, above the states that they enter and those that the case limits or prices."
+    caption = "What the case limits or prices, and the states that the doses enter, above the doses."
     return list(pages("regimen", caption, partial(_regimen, course), course.case.controls, 4))
 
 
 def _limited(course: Course) -> list[Definition]:
-    return [each for each in map(Definition, list(course.definitions)[1:]) if is_limited(course.case, each)]
+    """Return the definitions that are worth a panel, those with a limit first."""
+    case, wanted = course.case, watched(course.case)
+    found = [Definition.of(case, name) for name in list(course.definitions)[1:]]
+    found = [each for each in found if is_limited(case, each) or (each.name in wanted and case.amounts)]
+    return sorted(found, key=lambda each: not is_limited(case, each))
 
 
 def _states(course: Course, states: Sequence[State | Definition]) -> Figure:
@@ -75,17 +80,17 @@ def _draw_state(axes: Axes, course: Course, state: State | Definition) -> None:
 
 def _regimen(course: Course, controls: Sequence[Control]) -> Figure:
     case, limited = course.case, _limited(course)[: _MOST_STATES // 2]
-    states: list[State | Definition] = [*_telling_states(case, controls, _MOST_STATES - len(limited)), *limited]
-    heights = [0.85] * len(controls) + [1.15] * len(states)
+    states: list[State | Definition] = [*limited, *_telling_states(case, controls, _MOST_STATES - len(limited))]
+    heights = [1.6 if k == 0 else 1.15 for k in range(len(states))] + [1.0] * len(controls)
     figure, grid = stacked(heights, legend=limit_legend(case, states))
-    for axes, control in zip(grid, controls, strict=False):
+    for axes, control in zip(grid[len(states) :], controls, strict=True):
         if control.adds:
             draw_doses(axes, course, control, COLOURS[1])
         else:
             axes.plot(course.trajectory["t"], course.trajectory[control.name], color=COLOURS[1])
         from_zero(axes)
         axes.set(ylabel=axis_label(control, width=18, lines=3))
-    for axes, state in zip(grid[len(controls) :], states, strict=True):
+    for axes, state in zip(grid, states, strict=False):
         _draw_state(axes, course, state)
         axes.set(ylabel=axis_label(state, width=18, lines=3))
     grid[-1].set(xlabel=time_label(case.time_unit))
@@ -110,4 +115,4 @@ def _telling_states(case: Case, controls: Sequence[Control], most: int) -> list[
     priced = frozenset().union(*map(case.reach, judged))
     ranked = sorted(case.states, key=lambda s: (s.name not in priced, s.name not in entered, not is_limited(case, s)))
     telling = [state for state in ranked if state.name in priced | entered or len(ranked) <= most]
-    return [state for state in case.states if state in telling[:most]]
+    return sorted((state for state in case.states if state in telling[:most]), key=lambda s: not is_limited(case, s))

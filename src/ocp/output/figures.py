@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ocp.case import Control, State
-from ocp.output.axes import axis_label, from_zero, hide_noise, pages, zero_line
+from ocp.output.axes import Definition, axis_label, from_zero, hide_noise, pages, zero_line
 from ocp.output.course import regimen_plots, state_plots
 from ocp.output.style import (
     COLOURS,
@@ -76,7 +76,11 @@ def solution_plots(solution: Solution) -> list[Plot]:
 
 
 def _definitions(solution: Solution, names: Sequence[str]) -> Figure:
-    return _curves(solution, [(label(name), solution.definitions[name]) for name in names], COLOURS[0])
+    return _curves(
+        solution,
+        [(axis_label(Definition.of(solution.case, name)), solution.definitions[name]) for name in names],
+        COLOURS[0],
+    )
 
 
 def _costates(solution: Solution, states: Sequence[State]) -> Figure:

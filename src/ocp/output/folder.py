@@ -15,6 +15,7 @@ from typing import Any
 
 from ocp.case import Case, InputError, dump
 from ocp.case.records import FORMAT, read_record
+from ocp.case.sources import is_file
 from ocp.output.files import json_text, write_file
 from ocp.version import __version__
 
@@ -28,14 +29,24 @@ def safe_name(text: str) -> str:
     return re.sub(r"[^\w-]+", "_", storable).strip("_")[:48] or "case"
 
 
-def create_folder(out: str | Path, case: Case) -> Path:
-    """A new folder under `out`, holding the case. Make it before computing, to fail early."""
+def create_folder(out: str | Path, case: Case, data: bool = False) -> Path:
+    """Return a new folder under `out`, holding the case, its covariates and perhaps its `data`.
+
+    Make it before computing, to fail early.
+    """
+    tables = {
+        "covariates": case.population and case.population.covariates,
+        "data": data and case.data and case.data.file,
+    }
+    moved = {path: name + _suffix(path) for name, path in tables.items() if path and is_file(Path(path))}
     stem = f"{datetime.now():%Y-%m-%dT%H-%M-%S}_{safe_name(case.name)}"
     try:
         Path(out).mkdir(parents=True, exist_ok=True)
         folder = _claim(Path(out), stem)
         try:
-            write_file(folder / "case.yaml", dump(case))
+            for path, name in moved.items():
+                shutil.copyfile(path, folder / name)
+            write_file(folder / "case.yaml", dump(case, moved))
         except OSError:
             shutil.rmtree(folder, ignore_errors=True)
             raise
@@ -43,6 +54,10 @@ def create_folder(out: str | Path, case: Case) -> Path:
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot make a run folder in {out}: {cause}. Choose another with --out.") from error
     return folder
+
+
+def _suffix(path: str) -> str:
+    return ".xlsx" if path.lower().endswith(".xlsx") else ".csv"
 
 
 def _claim(out: Path, stem: str) -> Path:

@@ -86,8 +86,9 @@ class Notation(ABC):
             found = power if digits == "1" else self.row(found, self.sign("×"), power)
         return self.row(self.sign("−"), found) if value < 0 else found
 
-    def integral(self, expression: Expression) -> str:
-        sign = self.scripts(self.sign("∫"), self.digits("0"), self.name(self.end))
+    def integral(self, expression: Expression, *window: Expression) -> str:
+        start, end = map(self.of, window) if window else (self.digits("0"), self.name(self.end))
+        sign = self.scripts(self.sign("∫"), start, end)
         return self.row(sign, self.of(expression, _PRODUCT), self.sign(" "), self.word("d", True), self.word("t"))
 
     def relation(self, *parts: str) -> str:
@@ -149,7 +150,7 @@ class Notation(ABC):
         if function in _FENCES or function == "sqrt":
             return self.root(self.of(a)) if function == "sqrt" else self.fenced(self.of(a), _FENCES[function]), _ATOM
         if function == "integral":
-            return self.integral(a), _SUM
+            return self.integral(*node.arguments), _SUM
         if function == "delay":
             return self.row(self.of(a), self.fenced(self.of(Call("-", (Name("t"), node.arguments[1]))))), _POWER
         inside = [part for each in node.arguments for part in (self.sign(","), self.of(each))][1:]

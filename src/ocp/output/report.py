@@ -30,6 +30,7 @@ def write_report(folder: Path, view: View, format: str) -> list[str]:
             images.append((plot, f"data:{media};base64,{base64.b64encode(files[shown]).decode()}"))
     overview = view.overview
     context = {**vars(overview), **overview.context, "tables": view.tables}
+    context["regimen_first"] = overview.leads_with_the_regimen
     page = environment().get_template(overview.template).render(context, images=images, faults=faults, run=folder.name)
     try:
         write_file(folder / "report.html", page)

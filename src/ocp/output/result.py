@@ -6,11 +6,13 @@ from ocp.case import Case, show
 from ocp.problem import Array
 from ocp.solution import Alternative, Solution
 from ocp.words.regimen import every_digit_matters, without_residue
-from ocp.words.text import aligned, exactly, number, with_unit
+from ocp.words.text import aligned, caption_of_name, exactly, exposure_word, number, with_unit
 
 # The terminal shows this much, and leaves the rest to the run folder.
 MOST_VALUES = 6
 MOST_PERIODS = 14
+
+_MOST_TIMES = 1e3  # an optimum so much smaller than a cost is 0 but for rounding, and has no percentages
 
 
 def key_figures(solution: Solution, most: int | None = None) -> list[tuple[str, str]]:
@@ -24,14 +26,14 @@ def key_figures(solution: Solution, most: int | None = None) -> list[tuple[str, 
     for heading, name, other in yardsticks:
         if solution.objective is not None and other is not None:
             extra = (solution.objective - other) * (-1 if case.maximize else 1)
-            share = f" ({number(100 * extra / abs(other), 3)}%)" if other else ""
+            share = f" ({number(100 * extra / abs(other), 3)}%)" if abs(extra) < _MOST_TIMES * abs(other) else ""
             rows.append((heading, f"{number(extra, 4)}{share} against {name}, {number(other)}"))
     own = [
         ("Chosen", ", ".join(f"{name} = {exactly(value)}" for name, value in solution.chosen.items())),
         (with_unit("Final time", case.time_unit), final_time_text(case, solution.final_time, solution.stopped)),
-        ("Exposure", listed(solution.exposure, most)),
+        *exposure_rows(case, solution.exposure, most),
         ("Final state", listed(solution.final_state, most)),
-        ("Outcomes", listed(solution.outcomes, None)),
+        ("Outcomes", outcomes_text(case, solution.outcomes)),
     ]
     rows += [row for row in own if row[1]]
     if (search := solution.search) and search.exhaustive:
@@ -45,6 +47,19 @@ def key_figures(solution: Solution, most: int | None = None) -> list[tuple[str, 
     for runner_up in solution.alternatives[:1]:
         rows.append(("Runner-up", f"{number(runner_up.objective)}, with {alternative_text(runner_up)}"))
     return rows
+
+
+def exposure_rows(case: Case, exposure: Mapping[str, float], most: int | None) -> list[tuple[str, str]]:
+    rows: dict[str, dict[str, float]] = {}
+    for control in (control for control in case.controls if control.name in exposure):
+        rows.setdefault(exposure_word(case, control), {})[control.name] = exposure[control.name]
+    units = {control.name: control.unit for control in case.amounts}
+    return [(word, listed(numbers, most, units)) for word, numbers in rows.items()]
+
+
+def outcomes_text(case: Case, outcomes: Mapping[str, float | None]) -> str:
+    captions = {name: caption_of_name(case, name) for name in outcomes}
+    return ", ".join(f"{label} = {number(outcomes[name])} {unit}".rstrip() for name, (label, unit) in captions.items())
 
 
 def alternative_text(alternative: Alternative) -> str:
@@ -77,12 +92,9 @@ def dose_tables(solution: Solution) -> dict[str, list[list[str]]]:
     return {name: [list(row) for row in zip(*columns, strict=True)] for name, columns in tables.items() if columns}
 
 
-def result_text(solution: Solution, sentences: Mapping[str, str]) -> str:
-    """What follows the status and the message of a solved case."""
-    blocks = [
-        aligned(key_figures(solution, MOST_VALUES), "  "),
-        "\n".join(f"  {sentence}" for sentence in sentences.values()),
-    ]
+def result_text(solution: Solution) -> str:
+    """What follows the regimen, the targets and the message of a solved case."""
+    blocks = [aligned(key_figures(solution, MOST_VALUES), "  ")]
     for name, doses in dose_tables(solution).items():
         hidden = len(doses) - 1 - MOST_PERIODS
         more = f"\n  and {hidden} more in {name}.csv" if hidden > 0 else ""
@@ -90,7 +102,9 @@ def result_text(solution: Solution, sentences: Mapping[str, str]) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def listed(numbers: Mapping[str, float | None], most: int | None) -> str:
-    shown = [f"{name} = {number(value)}" for name, value in numbers.items()][:most]
+def listed(numbers: Mapping[str, float | None], most: int | None, units: Mapping[str, str] | None = None) -> str:
+    shown = [f"{name} = {number(value)} {(units or {}).get(name, '')}".rstrip() for name, value in numbers.items()][
+        :most
+    ]
     hidden = len(numbers) - len(shown)
     return ", ".join(shown) + (f" and {hidden} more" if hidden else "")

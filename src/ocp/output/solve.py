@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ocp.output.files import columns_text
 from ocp.output.result import alternative_text, dose_tables, key_figures, result_text
 from ocp.output.tabular import Tabular
+from ocp.output.targets import targets_table
 from ocp.output.view import File, Overview
 from ocp.solution import Solution
 from ocp.words.schedule import schedule_in_words
@@ -38,11 +39,12 @@ class SolveView:
             flawless=solution.status in ("verified", "simulated")
             and all(c.passed is not False for c in solution.checks.values()),
             key_figures=key_figures(solution) if solution.status.solved else (),
-            text=result_text(solution, self._sentences) if solution.status.solved else "",
+            text=result_text(solution) if solution.status.solved else "",
+            regimen=list(self._sentences.values()),
+            targets=targets_table(solution.case, solution.constraints, bounds=False),
             template="solve.html",
             context={
                 "solution": solution,
-                "schedule": self._sentences,
                 "doses": dose_tables(solution),
                 "alternatives": [(number(each.objective), alternative_text(each)) for each in solution.alternatives],
                 "elasticities": [(name, number(value, 4)) for name, value in elasticities],
@@ -85,6 +87,7 @@ class SolveView:
             "chosen": solution.chosen,
             "outcomes": solution.outcomes,
             "schedule": self._sentences,
+            "constraints": [asdict(each) for each in solution.constraints],
             "swarm": {"objective": swarm.objective, "evaluations": swarm.evaluations} if swarm else None,
             "search": asdict(solution.search) if solution.search else None,
             "arcs": {name: [asdict(arc) for arc in arcs] for name, arcs in solution.arcs.items()},

@@ -1,7 +1,7 @@
 """The problem as it was understood, for `ocp check` and the report."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ocp.case import (
@@ -19,6 +19,8 @@ from ocp.case import (
     show,
     values,
 )
+from ocp.case.absorption import KEYS
+from ocp.case.patients import Measurement
 from ocp.case.timing import DoseNumbers
 from ocp.words.text import aligned, number, one_line, with_unit
 
@@ -38,7 +40,7 @@ def statement(case: Case) -> list[Section]:
     parameters = zip(case.parameters.items(), numbers.parameters, strict=True)
     sections = [
         Section("Maximise" if case.maximize else "Minimise", [(_objective(case),)] if case.has_objective else []),
-        Section("Horizon", _horizon(case, numbers)),
+        Section("Horizon", [] if "horizon" in case.lacks else _horizon(case, numbers)),
         Section(
             "States",
             [
@@ -51,7 +53,7 @@ def statement(case: Case) -> list[Section]:
             ],
         ),
         Section("Rates", [(f"d{state.name}/dt = {show(state.rate)}",) for state in case.states]),
-        Section("Definitions", [(f"{name} = {show(value)}",) for name, value in case.definitions.items()]),
+        Section("Definitions", _captioned(case, case.definitions)),
         Section("Events", [_event(case, *pair, numbers) for pair in zip(case.events, numbers.events, strict=True)]),
         Section(
             "Controls",
@@ -74,7 +76,10 @@ def statement(case: Case) -> list[Section]:
             [(_choice(*each),) for each in zip(case.choose, numbers.choices, numbers.choice_levels, strict=True)],
         ),
         Section("Constraints", [_constraint(constraint) for constraint in case.constraints]),
-        Section("Outcomes", [(f"{name} = {show(value)}",) for name, value in case.outcomes.items()]),
+        Section("Outcomes", _captioned(case, case.outcomes)),
+        Section("Population", _population(case)),
+        Section("Measurements", [_measurement(*each) for each in case.measurements.items()]),
+        Section("Estimated", [(", ".join(case.estimate),)] if case.estimate else []),
         Section(
             "Parameters",
             [
@@ -85,7 +90,7 @@ def statement(case: Case) -> list[Section]:
                 if name not in case.choose
             ],
         ),
-        Section("Method", [] if case.is_decided else _method(case)[: 2 if case.ruled else None]),
+        Section("Method", [] if case.is_decided or case.lacks else _method(case)[: 2 if case.ruled else None]),
     ]
     return [section for section in sections if section.rows]
 
@@ -116,7 +121,32 @@ def _horizon(case: Case, numbers: Values) -> list[tuple[str, ...]]:
         )
     elif case.dosing:
         rows.append((f"{'rates' if case.amounts else 'controls'} constant on periods of {number(numbers.period)}",))
+    if case.steady:
+        rows.append((f"one cycle of a course that repeats for ever: {', '.join(case.steady)} start where they end",))
     return rows
+
+
+def _captioned(case: Case, formulas: Mapping[str, Expression]) -> list[tuple[str, ...]]:
+    captions = {name: with_unit(each.label, each.unit).strip() for name, each in case.captions.items()}
+    return [(f"{name} = {show(value)}", captions.get(name, "")) for name, value in formulas.items()]
+
+
+def _population(case: Case) -> list[tuple[str, ...]]:
+    if not (population := case.population):
+        return []
+    rows = [
+        (f"{name} is {each.distribution}", f"{each.key[-1]} {show(each.written)}")
+        for name, each in population.spread.items()
+    ]
+    rows += [(" with ".join(each.pair), f"correlation {show(each.value)}") for each in population.correlations]
+    return [*rows, *([("covariates", "a row of a table for each patient")] if population.covariates else [])]
+
+
+def _measurement(name: str, measurement: Measurement) -> tuple[str, ...]:
+    error = f"sd {show(measurement.sd)}" + (", of its logarithm" if measurement.logarithmic else "")
+    return f"{name} measures {show(measurement.of)}", error + (
+        f"; limit {show(measurement.limit)}" if measurement.limit else ""
+    )
 
 
 def _value(case: Case, expression: Expression, value: float) -> str:
@@ -169,7 +199,9 @@ def _dosing(case: Case, control: Control, own: DoseNumbers, numbers: Values) -> 
         texts = [show(each) for each in expressions] if any(map(case.is_open, expressions)) else [*map(number, found)]
         return _shortened(texts)
 
-    if (timing := dosing.timing) and calendar:
+    if control.name not in case.document.get("dosing", {}) and control.adds:
+        parts.append("when the records say")
+    elif (timing := dosing.timing) and calendar:
         if timing.every and calendar.every:
             parts.append(f"every {listed([timing.every], [calendar.every])}")
             parts[-1] += f" from t = {listed([timing.first], [calendar.first])}" if timing.first else ""
@@ -189,6 +221,8 @@ def _dosing(case: Case, control: Control, own: DoseNumbers, numbers: Values) -> 
     parts += [f"one of {listed([], own.levels)}"] * bool(own.levels)
     if dosing.rule:
         parts.append(f"{control.name} becomes {show(dosing.rule)}, from {show(dosing.previous or Number(0))} at first")
+    parts += [f"{word} {show(each)}" for word in KEYS if (each := getattr(control, word))]
+    parts += [f"compartment {control.compartment}"] if control.compartment else []
     adds = ", ".join(f"{show(added)} to {name}" for name, added in control.adds)
     return f"{control.name} adds {adds}" if adds else f"{control.name} is constant on periods", "; ".join(parts)
 

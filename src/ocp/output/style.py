@@ -145,7 +145,7 @@ def stacked(heights: Sequence[float], *, legend: Sequence[Artist] = ()) -> tuple
         axes.yaxis.set_label_coords(-0.5 / (WIDTH - left - RIGHT), 0.5)
         round_ticks(axes.xaxis, 10)
         round_ticks(axes.yaxis, 4)
-        figure.text(0.1 / WIDTH, (y + height + 0.08) / tall, f"({ascii_lowercase[index]})", weight="bold")
+        figure.text((left - 0.4) / WIDTH, (y + height + 0.08) / tall, f"({ascii_lowercase[index]})", weight="bold")
         made.append(axes)
     if legend:
         figure.legend(handles=legend, loc="upper center", ncols=len(legend), borderaxespad=0.1)
@@ -186,7 +186,10 @@ def curve_style(index: int) -> dict[str, Any]:
 def label(text: str, unit: str = "", *, symbol: str = "", width: int = 28, lines: int = 2) -> str:
     """Users' text as "Tumour x (10⁶ cells)", cut to fit beside a panel. The symbol and unit are cut last."""
     unit = re.sub(r"\^(-?\d+)(?![\d.])", lambda power: power[1].translate(RAISED), one_line(unit))
-    ending = with_unit(symbol, unit).strip().replace(" ", "\N{NO-BREAK SPACE}")
+    ending = with_unit(symbol, unit).strip()
+    # The symbol and its unit share a line if they can, and else the unit has one of its own.
+    whole = ending if len(ending) <= width else f"({unit})" if len(unit) + 2 <= width else ""
+    ending = ending.replace(whole, whole.replace(" ", "\N{NO-BREAK SPACE}"))
     text = one_line(text)
     for length in range(min(len(text), width * lines), 0, -1):
         cut = text if length == len(text) else text[:length].rstrip() + "…"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ocp.case import Call, Case, Constraint, Control, Expression, Name, Number, State, Timing, show
+from ocp.case.absorption import what_arrives
 from ocp.case.timing import Levels
 from ocp.output.notation import Latex, MathML, Notation
 from ocp.output.tabular import latex_text
@@ -65,6 +66,7 @@ def _lines(case: Case, n: Notation) -> Iterator[Line]:
         ("subject to" if case.has_objective else "the model", list(_conditions(case, n))),
         ("where", [_equation(n, n.name(name), value) for name, value in case.definitions.items()]),
         ("with", list(_parameters(case, n))),
+        ("patients", list(_patients(case, n))),
     ]
     for heading, lines in groups:
         for k, line in enumerate(lines):
@@ -100,7 +102,8 @@ def _conditions(case: Case, n: Notation) -> Iterator[Line]:
     for state in case.states:
         d = n.word("d", True)
         yield _equation(n, n.fraction(n.row(d, n.name(state.name)), n.row(d, n.word("t"))), state.rate)
-    yield _listed(n, [n.relation(at(state.name, n.digits("0")), "=", n.of(state.initial)) for state in case.states])
+    starts = {s.name: at(s.name, n.name(n.end)) if s.name in case.steady else n.of(s.initial) for s in case.states}
+    yield _listed(n, [n.relation(at(name, n.digits("0")), "=", start) for name, start in starts.items()])
     for each in (each for each in case.variables if each.history):
         yield _equation(n, at(each.name, n.word("t")), each.history or Number(0), remark="before time 0")
     for event in case.events:
@@ -109,8 +112,11 @@ def _conditions(case: Case, n: Notation) -> Iterator[Line]:
     for control in case.controls:
         own = control.dosing
         when = _when(own.timing) if own and own.timing else ""
-        for name, added in control.adds:
+        if control.adds and control.name not in case.document.get("dosing", {}):
+            when = "at each dose"
+        for name, added in what_arrives(case, control):
             over = f", over {show(own.over)}" if own and own.over else ""
+            over += f", after a lag of {show(control.lag)}" if control.lag else ""
             yield _equation(n, n.name(name), Call("+", (Name(name), added)), "←", when + over)
         if control.rule:
             yield _equation(n, n.name(control.name), control.rule, "←", when)
@@ -124,7 +130,7 @@ def _conditions(case: Case, n: Notation) -> Iterator[Line]:
     shortest, longest, end = n.of(case.horizon[0]), n.of(case.horizon[1]), n.name(n.end)
     if case.stop:
         yield _plain(n.row(n.relation(end, "<=", longest), n.text(" is the first time that "), n.of(case.stop)))
-    else:
+    elif "horizon" not in case.lacks:
         yield _plain(
             n.relation(end, "=", longest) if shortest == longest else n.relation(shortest, "<=", end, "<=", longest)
         )
@@ -148,6 +154,19 @@ def _parameters(case: Case, n: Notation) -> Iterator[Line]:
         line = _listed(n, [n.relation(n.name(name), "=", n.of(value)) for name, value in plain.items()])
         yield Line("", "", line.terms, [len(name) + len(show(value)) + 6 for name, value in plain.items()])
     yield from (_equation(n, n.name(name), value) for name, value in given.items() if name not in plain)
+
+
+def _patients(case: Case, n: Notation) -> Iterator[Line]:
+    for name, spread in case.population.spread.items() if case.population else ():
+        yield _plain(n.name(name), remark=f"is {spread.distribution}, with {spread.key[-1]} {show(spread.written)}")
+    for each in case.population.correlations if case.population else ():
+        yield _plain(
+            n.row(n.name(each.pair[0]), n.sign(","), n.name(each.pair[1])),
+            remark=f"have the correlation {show(each.value)}",
+        )
+    for name, measurement in case.measurements.items():
+        scale = " on its logarithm" if measurement.logarithmic else ""
+        yield _equation(n, n.text(name), measurement.of, remark=f"with an error of sd {show(measurement.sd)}{scale}")
 
 
 def _bounds(n: Notation, variable: State | Control) -> str:

@@ -27,12 +27,19 @@ class Overview:
     message: str
     warnings: Sequence[str]
     flawless: bool  # no check is over its limit, and no constraint is broken
+    regimen: Sequence[str] = ()  # a sentence for each control. It comes first, and then the targets
+    targets: Tabular | None = None
     heading: str = ""  # in the report, above the key figures and the tables
     key_figures: Sequence[tuple[str, str]] = ()
     unsolved: Sequence[tuple[str, str, str]] = ()  # the labels, status and reason of points without an answer
     text: str = ""  # on the terminal, in place of the key figures and the tables
     template: str = "study.html"
     context: Mapping[str, Any] = field(default_factory=dict)  # what only that template uses
+
+    @property
+    def leads_with_the_regimen(self) -> bool:
+        """Whether the message can wait until after the regimen and the targets. A doubt cannot."""
+        return bool(self.regimen or self.targets) and self.status in ("verified", "simulated")
 
 
 class View(Protocol):

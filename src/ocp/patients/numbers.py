@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ocp.case import Case, Expression, evaluate, names
+from ocp.case.absorption import KEYS
 from ocp.problem import Array
 from ocp.problem.operations import ON_ARRAYS
 
@@ -45,6 +46,8 @@ class Numbers:
         known_by_address = known | {f"{state.name}.initial": x for state, x in zip(case.states, initial.T, strict=True)}
         valid = np.isfinite(table([*known_by_address.values()])).all(axis=1)
         valid &= ((states[:, 0] <= initial) & (initial <= states[:, 1])).all(axis=1)
+        for formula in filter(None, (getattr(control, word) for control in case.amounts for word in KEYS)):
+            valid &= column(formula) >= 0
         others = sorted(set().union(*map(names, _also_checked(case))) & known_by_address.keys())
         unlike = np.unique(
             table([np.zeros(count), *map(known_by_address.__getitem__, others)]), axis=0, return_index=True

@@ -1,13 +1,16 @@
 """The patients of a cohort: who they are, and the numbers that a case has for each."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ocp.case import Case, InputError, closed_loop, limits, values
 from ocp.case.errors import quote
 from ocp.case.requirements import check_requirements
+from ocp.case.rules import MODULUS, generators
+from ocp.case.windows import times_of
+from ocp.patients.individuals import Effects, individual
 from ocp.patients.numbers import Numbers
 from ocp.patients.personal_names import personal_names, uses
 from ocp.problem import Array
@@ -22,6 +25,7 @@ class Patients:
     initial: Array  # (patient, state)
     state_bounds: Array  # (patient, lower and upper, state)
     control_bounds: Array  # the lower and the upper row that hold for every patient
+    varied: frozenset[str]  # the addresses that are given, and those that seed the errors of a rule's measurements
 
     def __len__(self) -> int:
         return len(self.names)
@@ -46,18 +50,29 @@ class Population:
     """Who the patients are, before any case is applied to them."""
 
     names: Sequence[str]
-    given: Mapping[str, Array]  # by address
+    stated: Mapping[str, Array]  # by address: values that take the place of a case's own
     place: str
     refuse: Callable[[int, InputError], InputError]  # for the patient of a row
     notes: tuple[str, ...] = ()
+    effects: Effects = field(default_factory=dict)  # which act on each case's own formulas, after what is `stated`
+    fresh: bool = False  # whether the errors of their measurements are others than the first sample's
     _known: list[tuple[Case, Patients]] = field(default_factory=list)
+
+    def given(self, case: Case) -> dict[str, Array]:
+        """Return, by address, every value in which they differ, with the random effects on this case's formulas."""
+        if not self.effects:
+            return dict(self.stated)
+        known = individual(case, self.stated, self.effects)
+        return {**self.stated, **{name: known[name] for name in self.effects if name in known}}
 
     def patients(self, case: Case) -> Patients:
         """With those of the values that the case has."""
         if not (found := next((patients for known, patients in self._known if known is case), None)):
             has = addresses(case)
-            own = {address: column for address, column in self.given.items() if address in has}
-            self._known.append((case, found := _checked(closed_loop(case), self.names, own, self.place, self.refuse)))
+            own = {address: column for address, column in self.given(case).items() if address in has}
+            seeds = _error_seeds(case, len(self.names), self.fresh)
+            found = _checked(closed_loop(case), self.names, own, seeds, self.place, self.refuse)
+            self._known.append((case, found))
         return found
 
 
@@ -71,11 +86,14 @@ def addresses(*cases: Case) -> dict[str, float]:
 
 
 def read_population(source: Source, known: Iterable[str]) -> Population:
-    table = given_table(source, ["patient", *known], "patients")
+    known = list(known)
+    table = given_table(source, ["patient", *known, *([] if "id" in map(str.lower, known) else ["ID"])], "patients")
+    if "patient" not in table.columns and "ID" not in known:
+        table = replace(table, columns=tuple("patient" if name == "ID" else name for name in table.columns))
     if len(table.rows) > limits.PATIENTS:
         cause = f"there are {len(table.rows):,} patients, and the limit is {limits.PATIENTS:,}. Split the file."
         raise InputError(cause, place=table.place)
-    given = {name: np.array(table.numbers(name)) for name in table.columns if name != "patient"}
+    given = {name: np.array(table.numbers(name)) for name in table.columns if name in known and name != "patient"}
     if not given:
         raise InputError("no column says how the patients differ. Add a parameter or `x.initial`.", place=table.place)
     names = table.text("patient") if "patient" in table.columns else numbered(len(table.rows))
@@ -92,10 +110,20 @@ def numbered(size: int) -> list[str]:
     return [str(number) for number in range(1, size + 1)]
 
 
+def _error_seeds(case: Case, count: int, fresh: bool) -> dict[str, Array]:
+    """Return where each patient starts the random numbers of the measurements that rules read."""
+    return {
+        f"{name}.initial": 1
+        + np.floor((MODULUS - 1) * np.random.default_rng([case.qpso.seed, fresh, *name.encode()]).random(count))
+        for name in generators(case)
+    }
+
+
 def _checked(
     case: Case,
     names: Sequence[str],
     given: Mapping[str, Array],
+    seeds: Mapping[str, Array],
     place: str,
     refuse: Callable[[int, InputError], InputError],
 ) -> Patients:
@@ -107,13 +135,14 @@ def _checked(
             raise InputError(f"{cause} Fix it with --set, or use --personal to choose it for each.", place=place)
     personal = personal_names(case, given)
     clocks = [*case.horizon, *(c.time for c in case.constraints), case.dosing and case.dosing.every]
-    clocks += [clock for event in case.events for clock in event.timing.expressions]
+    clocks += [time for window in case.windows if window.call.function == "at" for time in times_of(window.call)]
+    clocks += [clock for event in case.events if event.rule for clock in event.timing.expressions]
     clocks += [clock for control in case.controls if control.dosing for clock in control.dosing.clocks]
     if moved := sorted({name for clock in clocks if clock for name in uses(case, clock, given) & personal}):
         cause = f"{quote(moved[0])} sets a time in the case, and one schedule has one clock for all patients."
         raise InputError(f"{cause} Use `ocp sweep` to vary it.", place=place)
 
-    numbers = Numbers.of(case, given, len(names))
+    numbers = Numbers.of(case, {**given, **seeds}, len(names))
     for row in numbers.to_check.tolist():
         try:
             check_requirements(case, values(case, {address: float(column[row]) for address, column in given.items()}))
@@ -124,4 +153,6 @@ def _checked(
     waiting = np.array([[case.is_open(c.min), case.is_open(c.max)] for c in case.controls], dtype=bool).reshape(-1, 2).T
     tightest = np.where(waiting, [[-np.inf], [np.inf]], tightest)
     parameters = {name: column for name, column in numbers.parameters.items() if name in personal}
-    return Patients(names, given, parameters, numbers.initial, numbers.state_bounds, tightest)
+    return Patients(
+        names, given, parameters, numbers.initial, numbers.state_bounds, tightest, frozenset([*given, *seeds])
+    )

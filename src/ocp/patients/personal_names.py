@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from ocp.case import Case, Expression, Name, Number, names
+from ocp.case.absorption import KEYS
 
 
 def personal_names(case: Case, varied: Collection[str]) -> frozenset[str]:
@@ -16,11 +17,23 @@ def personal_names(case: Case, varied: Collection[str]) -> frozenset[str]:
     for changes in (*(event.sets for event in case.events), *(control.adds for control in case.amounts)):
         for name, value in changes:
             sources[name].append(value)
+    for control in case.amounts:
+        for name, _ in control.adds:
+            sources[name] += filter(None, (getattr(control, word) for word in KEYS))
+    for event in case.events:
+        for name, _ in event.sets:
+            sources[name] += event.timing.expressions
     needs = {name: set().union(*(uses(case, e, varied) for e in expressions)) for name, expressions in sources.items()}
     found = {address.removesuffix(".initial") for address in varied}
     while reached := {name for name, needed in needs.items() if name not in found and needed & found}:
         found |= reached
     return frozenset(found)
+
+
+def has_personal_times(case: Case, varied: Collection[str]) -> bool:
+    """Whether a dose arrives, or an event comes, at times that differ between patients."""
+    times = [*filter(None, (c.lag for c in case.amounts)), *(t for e in case.events for t in e.timing.expressions)]
+    return bool(times) and any(uses(case, time, varied) & personal_names(case, varied) for time in times)
 
 
 def unlinked(case: Case, varied: Collection[str]) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import inf
 
 from ocp.case import Call, Case, Constraint, Expression, Name, Number
+from ocp.case.absorption import with_bioavailability_applied
 from ocp.patients.patients import Patients
 from ocp.patients.personal_names import personal_names, uses
 
@@ -15,8 +16,8 @@ class Stack:
     """Each patient has a copy, `x[name]`, of whatever differs between patients. The rest is shared."""
 
     def __init__(self, case: Case, patients: Patients) -> None:
-        self._case, self._patients = case, patients
-        self._personal = personal_names(case, patients.given)
+        self._case, self._patients = with_bioavailability_applied(case), patients
+        self._personal = personal_names(case, patients.varied)
         self.states_each = sum(state.name in self._personal for state in case.states)
         self.cost_differs = self.expressions_differ(case.running, case.terminal)
 
@@ -84,6 +85,8 @@ class Stack:
                 dict.fromkeys(replace(each, length=self._own(each.length, k)) for each in case.delays for k in members)
             ),
             outcomes={},
+            windows=tuple(replace(w, call=self._own(w.call, members[0])) for w in case.windows),  # type: ignore[arg-type]
+            steady=tuple(self._name(name, k) for name in case.steady for k in owners(name)),
             definitions={
                 self._name(name, k): self._own(value, k)
                 for name, value in case.definitions.items()
@@ -99,7 +102,7 @@ class Stack:
         )
 
     def expressions_differ(self, *expressions: Expression) -> bool:
-        return any(uses(self._case, expression, self._patients.given) & self._personal for expression in expressions)
+        return any(uses(self._case, expression, self._patients.varied) & self._personal for expression in expressions)
 
     def _name(self, name: str, k: int) -> str:
         return f"{name}[{self._patients.names[k]}]" if name in self._personal else name

@@ -36,8 +36,10 @@ class Calendars:
             return Calendar(tuple(map(value, timing.at)), every, value(timing.first), count, offsets)
 
         doses = [
-            replace(own, calendar=calendar(dosing.timing), over=value(dosing.over)) if dosing and dosing.timing else own
-            for own, dosing in zip(self.doses, (control.dosing for control in case.controls), strict=True)
+            replace(own, calendar=calendar(c.dosing.timing), over=value(c.dosing.over), lag=value(c.lag))
+            if c.dosing and c.dosing.timing
+            else own
+            for own, c in zip(self.doses, case.controls, strict=True)
         ]
         return replace(self, events=tuple(calendar(event.timing) for event in case.events), doses=tuple(doses))
 
@@ -97,6 +99,12 @@ class Calendars:
     def jumps(self, end: float) -> list[Array]:
         """The times of each kind of jump, in the order of `Functions.jump_kinds`."""
         events = [np.array(calendar.times(end)) for calendar in self.events]
-        own = [(self.times(j, end), self.doses[j].over) for j, control in enumerate(self.case.controls) if control.adds]
-        doses = [np.array(times if (over > 0) == slow else ()) for slow in (False, True) for times, over in own]
-        return events + doses
+        boluses, given = [], []
+        for j, control in enumerate(self.case.controls):
+            if control.adds and (times := self.times(j, end)) is not None:
+                arrivals = times + self.doses[j].lag
+                arrivals = np.sort(arrivals % end) if self.case.steady else arrivals[arrivals <= end]
+                is_infused = self.doses[j].over > 0
+                boluses.append(times[:0] if is_infused else arrivals)
+                given.append(times if is_infused or control.lag else times[:0])
+        return events + boluses + given

@@ -46,7 +46,7 @@ def is_convex(problem: Problem) -> bool:
     if not all(shape(term).affine for term in (*(state.rate for state in case.states), *changes)):
         return False
     cost = shape(case.running) + shape(case.terminal)
-    limits = [constraint for constraint in case.constraints if not constraint.measure]
+    limits = [constraint for constraint in case.constraints if not constraint.limits_nothing]
     return (cost.concave if case.maximize else cost.convex) and all(map(shape.allows, limits))
 
 

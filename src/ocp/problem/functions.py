@@ -57,6 +57,8 @@ class Functions:
         self.starting = np.flatnonzero(kinds == "initial")
         self.single = np.flatnonzero(kinds != "path")
         self.measuring = np.flatnonzero([constraint.measure for constraint in structure.constraints])
+        self.periodic = np.flatnonzero([constraint.periodic for constraint in structure.constraints])
+        self.steady = np.flatnonzero([name in structure.steady for name, _ in structure.states])  # among the states
         along = ca.vertcat(self.flow(self.exact), self.exact.residuals(self.path), self.exact.clocks)
         varying = ca.vertcat(self.x, self.u, self.t, chosen, measures, lags)
         # Whether each constraint's right side is one number.
@@ -65,7 +67,7 @@ class Functions:
         self.switches = Switches(list(built.switches.values()), self.inputs, along, chosen)
         self.amounts = np.array([structure.controls.index(name) for name in structure.amounts], dtype=int)
         # By the position of an amount that can be infused, that of the switch which says that it is.
-        self.windows = {structure.controls.index(name): built.switch_of(each) for name, each in structure.windows}
+        self.infusions = {structure.controls.index(name): built.switch_of(each) for name, each in structure.infusions}
 
     def _symbols(self, parameters: ca.SX, measures: ca.SX, lags: ca.SX) -> dict[str, ca.SX]:
         """By name. What follows from a chosen parameter is written out in it, so that a solver moves both."""
@@ -116,7 +118,7 @@ class Functions:
 
     @property
     def jump_kinds(self) -> int:
-        """Each event, a bolus of each amount, and then the start of an infusion of each."""
+        """Each event, a bolus of each amount, and then the giving of a dose of each that arrives only afterwards."""
         return len(self.structure.events) + len(self.amounts)
 
     def jump(self, terms: Terms, happening: ca.SX, also_due: ca.SX | None = None) -> ca.SX:
@@ -126,7 +128,10 @@ class Functions:
         """
         x, added, first = ca.SX(self.x), ca.SX.zeros(1 + len(self.integral)), len(terms.jumps) - len(self.amounts)
         count = len(self.amounts)
-        given = ca.logic_or(happening[first : first + count, 0], happening[first + count :, 0])
+        prompt = ca.DM([name not in self.structure.late_amounts for name in self.structure.amounts])
+        given = ca.logic_or(
+            prompt.reshape((count, 1)) * happening[first : first + count, 0], happening[first + count :, 0]
+        )
         due = given if also_due is None else ca.logic_or(given, also_due)
         for kind, changes in enumerate(terms.jumps):
             if (k := kind - first) >= 0:
@@ -159,7 +164,7 @@ class Functions:
     @property
     def switched_in_time(self) -> bool:
         """Whether time throws any switch but those that say that an infusion is under way."""
-        return int(self.switches.timed.sum()) > len(self.windows)
+        return int(self.switches.timed.sum()) > len(self.infusions)
 
     @cached_property
     def timing_numbers(self) -> set[int]:
@@ -183,6 +188,11 @@ class Functions:
     def conditions(self) -> Batch:
         """The same without the flow."""
         return Batch(self.inputs, [self.exact.terminal, column(self.exact.left), column(self.exact.right)])
+
+    @cached_property
+    def in_force(self) -> Batch:
+        """(t, p) -> whether each path constraint holds at that time."""
+        return Batch([self.t, self.p], [self.exact.in_force])
 
     @cached_property
     def outcomes(self) -> Batch:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ocp.problem.piecewise import Piecewise, Schedule
 from ocp.problem.problem import Problem
+from ocp.problem.terms import FAR
 from ocp.runtime.batch import Array
 
 _FRACTIONS = np.array([0.0, 0.5, 1.0])
@@ -55,6 +56,9 @@ def measured(problem: Problem, state: Piecewise, control: Schedule) -> Problem:
     kinds = [problem.case.constraints[i] for i in functions.measuring]
     extremes = np.where([each.relation == "<=" for each in kinds], left.max(axis=(0, 1)), left.min(axis=(0, 1)))
     totals = np.where([each.kind == "integral" for each in kinds], state.widths @ (_SIMPSON @ left), left[0, 0])
+    for time, i in zip(np.clip(problem.times, 0, state.final_time), functions.timed, strict=True):
+        nearest = np.abs(t[:, -1] - time).argmin()
+        totals[functions.measuring == i] = left[nearest, -1, functions.measuring == i]
     given = problem.calendars.amounts(control)
     for k, j in enumerate(functions.amounts.tolist()):
         if len((own := given.of_control(j)).time):
@@ -63,4 +67,5 @@ def measured(problem: Problem, state: Piecewise, control: Schedule) -> Problem:
             totals[np.isin(functions.measuring, functions.integral)] += np.nan_to_num(added)[
                 np.isin(functions.integral, functions.measuring)
             ]
+    extremes = np.where(np.abs(extremes) < FAR, extremes, 0)
     return replace(problem, measures=np.where([each.kind == "path" for each in kinds], extremes, totals))

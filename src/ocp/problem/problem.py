@@ -66,6 +66,8 @@ class Problem:
         numbers, case = numbers or values(closed_loop(case)), standard_form(case, outcomes)
         functions = Functions.shared(Structure.of(case))
         parameters = np.array(numbers.parameters)
+        known, later = dict(zip(case.parameters, parameters, strict=True)), [c.time for c in case.constraints if c.time]
+        measured_at = [float(evaluate(time, known, ON_ARRAYS)) for time in later[len(numbers.times) :]]
         relations = np.array([constraint.relation for constraint in case.constraints], dtype=str)
         problem = cls(
             case,
@@ -77,7 +79,7 @@ class Problem:
             confined(functions.structure, parameters, np.array([numbers.control_min, numbers.control_max])),
             np.array([np.where(relations == "<=", -np.inf, 0), np.where(relations == ">=", np.inf, 0)]),
             numbers.horizon,
-            np.array(numbers.times),
+            np.array([*numbers.times, *np.minimum(measured_at, np.inf if case.choose else numbers.horizon[0])]),
             Calendars(case, numbers.period, numbers.events, numbers.doses),
             np.array(numbers.choices).reshape(-1, 2).T,
             numbers.choice_levels,
@@ -239,6 +241,7 @@ class Problem:
         case, functions = self.case, self.functions
         clocks = [clock for _, timing in case.timings for clock in timing.expressions]
         clocks += [control.dosing.over for control in case.controls if control.dosing and control.dosing.over]
+        clocks += [control.lag for control in case.controls if control.lag]
         clocks += [constraint.time for constraint in case.constraints if constraint.time]
         clocks += [case.dosing.every] if case.dosing and case.dosing.every else []
         named = set().union(*map(names, clocks))

@@ -31,8 +31,10 @@ class Structure:
     constraints: tuple[Constraint, ...]
     events: tuple[Named, ...]  # what each sets: the case's events, and then a bolus of each amount
     amounts: tuple[str, ...]
+    late_amounts: tuple[str, ...]  # those that have a lag, so that to give a bolus and to take it in are two jumps
+    steady: tuple[str, ...]
     clocks: tuple[Expression, ...]
-    windows: Named
+    infusions: Named
     outcomes: Named
     lags: tuple[Lag, ...]  # those of controls first
     delays: tuple[Expression, ...]  # each of theirs once
@@ -46,7 +48,7 @@ class Structure:
         case = standard_form(case)
         delays = tuple(dict.fromkeys(lag.delay for lag in case.lags or ()))
         ties = [
-            *(Tie("initial", i, state.initial) for i, state in enumerate(case.states)),
+            *(Tie("initial", i, state.initial) for i, state in enumerate(case.states) if state.name not in case.steady),
             *(Tie("time", i, time) for i, time in enumerate(c.time for c in case.constraints if c.time)),
             *(Tie("delay", i, delay) for i, delay in enumerate(delays)),
         ]
@@ -64,8 +66,10 @@ class Structure:
                 *(tuple((x, Call("+", (Name(x), added))) for x, added in control.adds) for control in case.amounts),
             ),
             tuple(control.name for control in case.amounts),
+            tuple(control.name for control in case.amounts if control.lag),
+            case.steady,
             case.clocks,
-            tuple(case.windows.items()),
+            tuple(case.infusions.items()),
             tuple(case.outcomes.items()),
             case.lags or (),
             delays,
@@ -88,7 +92,7 @@ class Structure:
             *(rate for _, rate in self.states),
             self.running,
             *self.clocks,
-            *(side for c in limits for side in (c.left, c.right)),
+            *(side for c in limits for side in (c.left, c.right, c.during) if side),
         ]
 
     @property
@@ -100,6 +104,12 @@ class Structure:
         for name, expression in reversed(self.definitions):
             found |= names(expression) if name in found else set()
         return found
+
+    @property
+    def free_starts(self) -> list[int]:
+        """The positions of the states whose initial values a solver may move."""
+        steady = [i for i, (name, _) in enumerate(self.states) if name in self.steady]
+        return sorted({*self.tied("initial"), *steady})
 
     def tied(self, kind: str) -> list[int]:
         return [tie.index for tie in self.ties if tie.kind == kind]

@@ -7,12 +7,13 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ocp.case import Call, Expression, Name, Number, show
+from ocp.case import Call, Constraint, Expression, Name, Number, show
 from ocp.problem.operations import ON_SYMBOLS
 from ocp.problem.structure import Structure
 
 UNDECIDED = np.inf  # the mode of a switch that follows its argument
 
+FAR = 1e100  # how far within its limit a path constraint is while it does not hold. Infinities would give NaN
 _LARGEST_EXPONENT = 200  # beyond this, the second derivative of 1/(1 + exp(a)) would be inf/inf
 _TINY = 1e-30
 
@@ -51,6 +52,7 @@ class Terms:
     per_dose: list[ca.SX]  # for each amount, what a dose adds to the cost, which is 0, and to each integral
     clocks: ca.SX
     stop: ca.SX
+    in_force: ca.SX  # for each path constraint, whether it holds at this time
 
     def sides(self, indices: Any) -> tuple[ca.SX, ca.SX]:
         return column([self.left[i] for i in indices]), column([self.right[i] for i in indices])
@@ -117,6 +119,13 @@ class Builder:
         def value(expression: Expression) -> ca.SX:
             return ca.SX(walk(expression, lagged))
 
+        def left(constraint: Constraint) -> ca.SX:
+            if constraint.during is None:
+                return value(constraint.left)
+            return ca.if_else(
+                value(constraint.during), value(constraint.left), -FAR if constraint.relation == "<=" else FAR
+            )
+
         optional = structure.in_branches if smooth else ()
         for name, expression in structure.definitions:
             symbols[name] = ca.SX(walk(expression, lagged or name in optional))
@@ -126,7 +135,7 @@ class Builder:
             column([value(rate) for _, rate in structure.states]),
             sign * value(structure.running),
             sign * value(structure.terminal),
-            [value(constraint.left) for constraint in structure.constraints],
+            list(map(left, structure.constraints)),
             [value(constraint.right) for constraint in structure.constraints],
             column([symbols[name] for name, _ in structure.definitions]),
             [{states.index(name): value(new) for name, new in changes} for changes in structure.events],
@@ -137,6 +146,7 @@ class Builder:
             ],
             column([value(clock) for clock in structure.clocks]),
             column([value(each) for each in structure.stop]),
+            column([value(each.during or Number(1.0)) for each in structure.constraints if each.kind == "path"]),
         )
 
     def switch_of(self, condition: Expression) -> int:

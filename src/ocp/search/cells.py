@@ -11,6 +11,7 @@ import numpy as np
 from ocp.case import Call, Case, calls, evaluate
 from ocp.case.jumps import all_jumps, jumps_at_doses, jumps_at_end, jumps_of_choices, side_of
 from ocp.case.tree import OVER_HORIZON
+from ocp.case.windows import times_of
 from ocp.problem import Array, Problem
 from ocp.problem.operations import ON_ARRAYS
 from ocp.problem.timetable import Timetable
@@ -74,12 +75,15 @@ class Jumps:
         self._at_doses = {j: jumps_at_doses(case, control.name) for j, control in enumerate(problem.case.controls)}
         timings = [expression for _, timing in case.timings for expression in timing.expressions]
         timings += [constraint.time for constraint in case.constraints if constraint.time and case.timings]
+        timings += [control.lag for control in case.amounts if control.lag]
+        self._edges = [time for window in case.windows for time in times_of(window.call)] if case.timings else []
+        timings += self._edges
         self._times_move = any(map(case.is_open, timings)) or bool(case.timings and problem.free_time)
         states = {state.name for state in case.states}
         reading = any(case.reach(effect) & states for control in case.amounts for _, effect in control.adds)
         # Doses that add fixed amounts give the same sum in any order.
         several = len(case.events) + len(case.amounts) > 1 and bool(reading or case.events or case.ruled)
-        self.order_matters = several or bool(len(problem.times))
+        self.order_matters = several or bool(len(problem.times) or self._edges)
 
     @property
     def matter(self) -> bool:
@@ -122,13 +126,18 @@ class Jumps:
         timetable = Timetable.of(problem, own.parameters, final_times)
         looks = np.where(own.times <= final_times[:, None], own.times, np.inf)
         changing = [starts for j, starts in timetable.starts.items() if j not in timetable.doses]
-        kinds = [looks, *timetable.events, *timetable.doses.values()]
+        known = dict(zip(case.parameters, own.parameters.T[..., None], strict=True))
+        edges = [np.broadcast_to(evaluate(time, known, ON_ARRAYS), (len(choices), 1)) for time in self._edges]
+        kinds = [looks, *edges, *timetable.events, *timetable.doses.values()]
+        for j, times in timetable.doses.items():
+            if lag := problem.case.controls[j].lag:
+                arrivals = times + evaluate(lag, known, ON_ARRAYS)
+                kinds.append(np.where(arrivals <= final_times[:, None], arrivals, np.inf))
         parts = [np.isfinite(times).sum(axis=1, keepdims=True) for times in (*kinds, *changing)]
         if self.order_matters:
             times, kind = np.hstack(kinds), np.repeat(np.arange(len(kinds)), [each.shape[1] for each in kinds])
-            order = np.argsort(times, axis=1, kind="stable")
+            order = np.argsort(to_digits(times, 12) if edges else times, axis=1, kind="stable")
             parts.append(np.where(np.isfinite(np.take_along_axis(times, order, axis=1)), 1 + kind[order], 0))
-        known = dict(zip(case.parameters, own.parameters.T[..., None], strict=True))
         parts += self._sides(self.of_choices if by_choices else [], known)
         for j, times in timetable.doses.items():
             timed = [jump for jump in self._at_doses[j] if self._is_timed(jump)]

@@ -47,16 +47,17 @@ class Search:
         """Prepare to search for the best decision: with a `quota`, for one that serves those patients."""
         personal: Collection[str] = ()
         if quota:
-            personal, shared = personal_names(closed_loop(case), quota.patients.given), quota.patients.control_bounds
+            personal, shared = personal_names(closed_loop(case), quota.patients.varied), quota.patients.control_bounds
             problem = replace(problem, control_bounds=np.where(np.isfinite(shared), shared, problem.control_bounds))
         self.case, self.problem, self._journal = case, problem, journal
         self._jumps = Jumps(case, problem, personal)
         self._has_levels = case.is_discrete or bool(case.choice_levels)
-        self.is_discrete = self._jumps.matter or self._has_levels or bool(quota and quota.leaves_some_out)
         self.judge = Judge(case, [*self._jumps.of_choices, *self._jumps.at_end], quota, journal.workers)
         self._direct: Direct | None = None
         self._leaders: list[Trial] = []
         self._walk = Walk(case, self.problem, self.judge, journal, lambda: self._atlas)
+        among_patients = bool(quota and quota.leaves_some_out)
+        self.is_discrete = self._jumps.matter or self._has_levels or among_patients or not self._walk.has_slopes
 
     def run(self, start: WarmStart | Decision | None, hints: Sequence[Decision], relaxed: Relaxed) -> Record:
         """Search from a `start`, the `hints` and the `relaxed` optima. They add candidates, and take none away."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from ocp.case import Call, Case, Constraint, Dosing, Expression, Name, Number, Timing, show, values
 from ocp.case.jumps import edges_of, held_on, jumps_in, rewritten
+from ocp.case.numbers import number_of
 from ocp.case.rules import margin
 from ocp.case.timing import OwnDosing
 from ocp.case.tree import OVER_HORIZON
@@ -93,13 +94,25 @@ class Mode:
         if self.ending == "jump":
             added.append(Constraint("terminal", left, ">=" if rising else "<=", beyond, f"the stop {text} holds"))
         horizon = (longest if self.ending == "limit" else Number(shortest), longest)
+        case = rewritten(case, partial(self._read_at_stop, case, shortest)) if case.windows else case
         constraints = (*self._read_by(case, shortest), *added)
         return replace(_on_calendars(case), stop=None, horizon=horizon, constraints=constraints)
 
+    def _read_at_stop(self, case: Case, end: float, node: Expression) -> Expression:
+        """Return the expression with each `at` that comes after the stop read at the stop."""
+        if not isinstance(node, Call):
+            return node
+        if node.function == "at" and self.ending != "limit":
+            known = dict(zip(case.parameters, values(case, self._middle(case)).parameters, strict=True))
+            return node.arguments[0] if number_of(node.arguments[1], known) > end * (1 + 1e-12) else node
+        return Call(node.function, tuple(self._read_at_stop(case, end, each) for each in node.arguments))
+
+    def _middle(self, case: Case) -> dict[str, float]:
+        return {name: sum(ends) / 2 for name, ends in zip(case.choose, self.choices, strict=False)}
+
     def _read_by(self, case: Case, end: float) -> Iterator[Constraint]:
         """Yield the constraints. A timed one that comes after the stop is read at the stop."""
-        middle = {name: sum(ends) / 2 for name, ends in zip(case.choose, self.choices, strict=False)}
-        times = iter(values(case, middle).times)
+        times = iter(values(case, self._middle(case)).times)
         for each in case.constraints:
             late = each.time is not None and next(times) > end * (1 + 1e-12) and self.ending != "limit"
             yield replace(each, kind="terminal", time=None) if late else each

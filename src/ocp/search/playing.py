@@ -77,7 +77,7 @@ class Player:
         self.scales, self.threads, self._patients, self._accurate_work = survey(problem).typical, threads, patients, 0.0
         everyone = subjects_of(problem, patients, np.arange(len(patients)), problem.choices) if patients else None
         self._batch = BatchSimulation(problem, self.scales, threads, everyone)
-        self.batched = True  # until the judge finds that the batches have misled it
+        self.batched = not case.repeats_its_past  # until the judge finds that the batches have misled it
 
     @property
     def work(self) -> float:
@@ -90,7 +90,8 @@ class Player:
 
     def foresee(self, decisions: int) -> None:
         """Have the batches compiled on another core, if about so many decisions will come."""
-        self._batch.foresee(decisions * (len(self._patients) if self._patients else 1))
+        if self.batched:
+            self._batch.foresee(decisions * (len(self._patients) if self._patients else 1))
 
     def many(self, lines: Lines, tolerance: float) -> Results:
         """Play each decision, on every patient in turn if there are any. Nothing is confirmed."""
@@ -125,5 +126,5 @@ class Player:
         if self._patients:
             return Results.joined(list(map(self.on_patients, decisions)))
         found = simulate(problem, decisions, self.scales, 30 * tolerance, confirm=False)
-        self._accurate_work += _ACCURATE_STEP * len(found.trajectories.owner)
+        self._accurate_work += _ACCURATE_STEP * len(found.trajectories.owner) * found.cycles
         return Results.of(found.measures, self.scales)

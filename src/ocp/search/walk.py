@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ocp.case import Case, InputError
+from ocp.patients.personal_names import has_personal_times
 from ocp.patients.quota import Quota
 from ocp.problem import Decision, Problem
 from ocp.search.atlas import Atlas, Place
@@ -124,7 +125,7 @@ class Walk:
         return Record(
             failure=searched.failure,
             surrounded=self._surrounded,
-            doubt=(best and best.doubt) or self._doubt,
+            doubt=(best and best.doubt) or self._doubt or self.why_no_slopes,
             edge=self._edges.get(best, "") if best else "",
             cut_short=self._cut_short,
             starts=sum(each.starts for each in self._locals),
@@ -139,8 +140,19 @@ class Walk:
 
     @property
     def has_slopes(self) -> bool:
-        """Collocation knows no rule, and no horizon that differs between patients."""
-        return not (self._case.ruled or (self._judge.quota and self._case.stop))
+        """Whether collocation can solve the case."""
+        return not self.why_no_slopes
+
+    @cached_property
+    def why_no_slopes(self) -> str:
+        case, quota = self._case, self._judge.quota
+        if case.ruled:
+            return "the cost of a rule has no slope"
+        if case.repeats_its_past:
+            return "collocation cannot follow a delay into the cycle before"
+        if quota and (case.stop or has_personal_times(case, quota.patients.given)):
+            return "collocation needs one clock for all patients"
+        return ""
 
     def _led_to_best(self, local: Local) -> bool:
         best = self._judge.incumbent

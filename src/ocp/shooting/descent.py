@@ -29,9 +29,10 @@ class Shot:
 
 
 def can_shoot(problem: Problem) -> bool:
-    """The derivatives of its steps know nothing of delays, of switches on the states, or of a stop."""
-    functions = problem.functions
-    return not (len(functions.lags) or functions.switches.on_states.any() or problem.case.stop)
+    """The derivatives of its steps know nothing of delays, lags, switches on the states, a stop or a steady start."""
+    functions, case = problem.functions, problem.case
+    late = len(functions.lags) or functions.structure.late_amounts
+    return not (late or functions.switches.on_states.any() or case.stop or case.steady)
 
 
 def shoot(problem: Problem, start: Decision, scales: Scales, trials: int, steps: int) -> Shot | None:

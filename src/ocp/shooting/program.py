@@ -82,8 +82,11 @@ class Program:
         p = functions.with_local(found.p[0], ends.local)
         terminal, left, right = functions.conditions(ends.x, ends.u, ends.t, p)
         left[last, functions.integral] = found.integrals[0, 1:]
+        single = np.full(left.shape[1], last)
+        events = found.segments[found.row, EVENT].astype(int)
+        single[functions.timed[-1 - events[events < 0]]] = np.flatnonzero(events < 0)
         measured_at = np.array(
-            [_step_of(problem.case.constraints[i], left[:, i]) for i in functions.measuring], dtype=int
+            [_step_of(problem.case.constraints[i], left[:, i], single[i]) for i in functions.measuring], dtype=int
         )
         if len(measured_at):
             p = np.array(np.broadcast_to(p, (last + 1, p.shape[-1])))
@@ -91,10 +94,6 @@ class Program:
             terminal, left, right = functions.conditions(ends.x, ends.u, ends.t, p)
             left[last, functions.integral] = found.integrals[0, 1:]
         gaps = np.hstack([left - right, ends.x[:, problem.bounded[1]] - problem.state_bounds[problem.bounded]])
-
-        single = np.full(left.shape[1], last)
-        events = found.segments[found.row, EVENT].astype(int)
-        single[functions.timed[-1 - events[events < 0]]] = np.flatnonzero(events < 0)
         bounds = problem.limit_bounds[:, self._always]
         over = np.maximum(gaps[:, self._always] - bounds[1], bounds[0] - gaps[:, self._always])
         blocks = np.searchsorted(lines.breaks[0, 1:-1], found.segments[found.row, START], "right")
@@ -178,10 +177,10 @@ class Program:
         return [self._shares[:-1] * final_time if starts is None else starts for starts in own]
 
 
-def _step_of(measure: Constraint, values: Array) -> int:
+def _step_of(measure: Constraint, values: Array, own_step: int) -> int:
     if measure.kind == "path":
         return int(values.argmax() if measure.relation == "<=" else values.argmin())
-    return 0 if measure.kind == "initial" else len(values) - 1
+    return 0 if measure.kind == "initial" else own_step
 
 
 @lru_cache(maxsize=8)

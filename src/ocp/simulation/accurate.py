@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ocp.problem import Array, Decision, Problem, Scales
+from ocp.simulation import steady
 from ocp.simulation.adaptive import Precision, integrate
 from ocp.simulation.equations import LEAST, Equations
 from ocp.simulation.extremes import worst_points
+from ocp.simulation.history import History
 from ocp.simulation.inputs import Inputs, inputs_for
 from ocp.simulation.measure import Measures, measure
 from ocp.simulation.populations import Depths, logarithms
@@ -37,6 +39,8 @@ class Simulated:
     measures: Measures
     error: Array  # at the final time, relative: the distance between the last two integrations; inf if not known
     unresolved: Sequence[str]  # why an input may have been missed, or empty
+    restless: Array  # (subject, state): those that should be steady, and have no steady state
+    cycles: int = 1  # that were played for each integration
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +85,10 @@ def simulate(
             news, error = runs.learn(latest, confirm), runs.distance(earlier, latest)
             if not news and (error[earlier.complete | latest.complete] <= accuracy).all():
                 break
-        measures = _measure(problem, subjects, latest, exact)
+        measures = _measure(problem, runs.subjects, latest, exact)
     unresolved = [each.unresolved for each in runs.inputs]
-    return Simulated(latest, measures, np.where([bool(why) for why in unresolved], np.inf, error), unresolved)
+    error = np.where([bool(why) for why in unresolved], np.inf, error)
+    return Simulated(latest, measures, error, unresolved, runs.restless, runs.cycles)
 
 
 def first_tolerance(accuracy: float) -> float:
@@ -123,6 +128,8 @@ class _Runs:
         restarts: Restarts | None,
     ) -> None:
         self._problem, self._subjects, self._scales, self._restarts = problem, subjects, scales, restarts
+        self.subjects, self.restless, self.cycles = subjects, np.zeros(subjects.initial.shape, dtype=bool), 1
+        self._past: History | None = None
         self._decisions = list(decisions) * (len(subjects) // len(decisions))
         self._starting = subjects
         if restarts:
@@ -149,11 +156,43 @@ class _Runs:
 
     def integrate(self, precision: Precision) -> Trajectories:
         equations = Equations.shared(self._problem.functions, self._logarithms, self._degree)
+        if self._problem.case.steady:
+            return self._at_steady_state(equations, precision)
         if self._restarts is None:
             return integrate(equations, self._tables, self._subjects, precision)
         pieces = in_pieces(self._tables[0], self._restarts.times)
         floors = np.repeat(precision.floors, len(pieces), axis=0)
         return integrate(equations, pieces, self._starting, replace(precision, floors=floors)).end_to_end()
+
+    def _at_steady_state(self, equations: Equations, precision: Precision) -> Trajectories:
+        """Return the cycle from each subject's steady start, which is sought from that of the run before."""
+        problem, functions, subjects = self._problem, self._problem.functions, self.subjects
+        fine = replace(precision, tolerance=min(precision.tolerance, steady.TOLERANCE), hasty=False)
+        periods, self.cycles = np.array([decision.final_time for decision in self._decisions]), 1
+        if len(equations.lagged) and self._past is None:
+            self._past = History(equations, subjects.p, equations.start(subjects.initial))
+
+        def played(starts: Array, who: Array, own: Precision) -> Trajectories:
+            tables = self._tables if len(self._tables) == 1 else [self._tables[k] for k in who]
+            own = replace(own, floors=own.floors[who])
+            found = integrate(equations, tables, subjects[who].starting_from(problem, starts), own, self._past)
+            if self._past:
+                self._past.go_round(equations, periods, equations.start(starts))
+            self.cycles += len(who) // len(subjects)
+            return found
+
+        def cycle(starts: Array, who: Array) -> Array:
+            found = played(starts, who, fine)
+            return np.where(found.complete[:, None], found.ends.x[found.lasts], np.nan)
+
+        arguments = (functions.steady, cycle, subjects.initial, fine.floors[:, : problem.state_count], fine.tolerance)
+        if self._past:
+            settled = steady.repeat(*arguments, int((functions.delays(subjects.p)[0].max(axis=1) / periods).max()) + 1)
+        else:
+            settled = steady.settle(functions, *arguments)
+        self.subjects, self.restless = subjects.starting_from(problem, settled.initial), settled.restless
+        found = played(settled.initial, np.arange(len(subjects)), precision)
+        return replace(found, complete=found.complete & settled.found)
 
     def floors(self) -> Array:
         return floors_of(self._problem, self._scales, self._depths.shares * self._peaks)
@@ -176,7 +215,7 @@ class _Runs:
         integrals = [each.integrals.copy() for each in (first, second)]
         functions, taken = self._problem.functions, [np.empty((len(sizes), 0))] * 2
         if len(functions.measures):
-            both = [_measure(self._problem, self._subjects, each, False) for each in (first, second)]
+            both = [_measure(self._problem, self.subjects, each, False) for each in (first, second)]
             integrals[0][:, 0], integrals[1][:, 0] = (each.cost for each in both)
             taken = [np.nan_to_num(each.taken) for each in both]
         else:
@@ -209,7 +248,7 @@ class _Runs:
         restarts = self._restarts.times if self._restarts else np.empty(0)
         own = list(zip(self._decisions, self.inputs, strict=True))
         # Patients share a table unless their times differ.
-        timed = len(problem.functions.lags) or problem.functions.switches.timed.any()
+        timed = len(problem.functions.lags) or problem.functions.switches.timed.any() or problem.timing_numbers
         shared = len(set(own)) == 1 and not (timed and (subjects.p != subjects.p[0]).any())
         self._tables = [
             segments(

@@ -56,15 +56,17 @@ class Precision:
     hasty: bool = False  # whether to give up on those who take far longer than most
 
 
-def integrate(equations: Equations, tables: Sequence[Array], subjects: Subjects, precision: Precision) -> Trajectories:
-    """Each subject through its own table of segments, or all through one."""
+def integrate(
+    equations: Equations, tables: Sequence[Array], subjects: Subjects, precision: Precision, past: History | None = None
+) -> Trajectories:
+    """Take each subject through its own table of segments, or all through one. Its steps are added to any `past`."""
     count, lengths = len(subjects), np.array([len(table) for table in tables])
     table, ends = np.vstack(tables), np.broadcast_to(lengths.cumsum(), count)
     final_times = table[ends - 1, END]
     carried = np.column_stack([ends - lengths, np.zeros(count), final_times, equations.start(subjects.initial)])
     numbers = numbers_of(subjects.p, precision.least)
     shared = np.tile([precision.tolerance, precision.share], (count, 1))
-    history = History(equations, subjects.p, carried[:, _Y:]) if len(equations.lagged) else None
+    history = (past or History(equations, subjects.p, carried[:, _Y:])) if len(equations.lagged) else None
     longest = np.minimum(final_times / _FEWEST_STEPS, longest_step(equations.functions, subjects.p))
     settings = np.column_stack([ends, longest, shared, precision.floors])
 

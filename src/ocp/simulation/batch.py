@@ -5,7 +5,7 @@ ranks candidates, or gives slopes. `confirmed.py` makes of several runs a result
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
@@ -14,11 +14,21 @@ from ocp.problem import Array, Problem, Scales
 from ocp.problem.signs import never_negative
 from ocp.runtime.duals import dual, slope_of
 from ocp.runtime.loop import Passes, Rows
+from ocp.simulation import steady
 from ocp.simulation.adaptive import Precision
 from ocp.simulation.courses import Courses
 from ocp.simulation.directions import Directed, Direction
 from ocp.simulation.equations import LEAST, Equations, states_of
-from ocp.simulation.gathering import COMPLETE, OUT_OF_STEPS, PROVED_STIFF, STOPPED, Carried, Watched, gathering_loop
+from ocp.simulation.gathering import (
+    BROKE_DOWN,
+    COMPLETE,
+    OUT_OF_STEPS,
+    PROVED_STIFF,
+    STOPPED,
+    Carried,
+    Watched,
+    gathering_loop,
+)
 from ocp.simulation.history import before_start, longest_step
 from ocp.simulation.lines import Lines
 from ocp.simulation.measure import Measures, Readings, finish
@@ -40,6 +50,7 @@ class Gathered:
 
     measures: Measures
     outputs: Array  # (subject, time, output). NaN at a time that the subject did not reach
+    final_state: Array  # even where the cost or a limit has no value
     stopped: Array
     marks: Array  # those of `marks_after`, if the run was thorough
     moved: Sequence["Gathered"] = ()  # the same as duals, for each direction
@@ -112,10 +123,58 @@ class BatchSimulation:
         depths: Array | None = None,
     ) -> Gathered:
         """Run once, with exact slopes in any `directions`. `depths` is what `marks_after` takes, for each subject."""
-        problem, count = self.problem, len(subjects)
+        problem, found = self.problem, np.ones(len(subjects), dtype=bool)
+        if problem.case.steady:
+            settled, starts = self.settle(subjects, courses, precision, directions, problem.functions.steady)
+            subjects, found = subjects.starting_from(problem, settled.initial), settled.found
+            directions = [(own.starting_from(problem, x), c) for (own, c), x in zip(directions, starts, strict=True)]
         directed = Directed.of(problem, subjects, courses, directions, ECHOES if self._watched.thorough else 1)
-        tables, equations = directed.tables, directed.equations(self._equations(courses.lines.degree))
-        places, last = Carried(equations, self._watched), tables.lengths.cumsum()[directed.course]
+        return self._run(directed, courses.lines.degree, precision, self._watched, depths, found)
+
+    @np.errstate(all="ignore")
+    def settle(
+        self, subjects: Subjects, courses: Courses, precision: Precision, directions: Sequence[Direction], states: Array
+    ) -> tuple[steady.Settled, list[Array]]:
+        """Return where these states start if the courses repeat for ever, and the same as duals for each direction."""
+        problem, degree, courses = self.problem, courses.lines.degree, courses.read_at(None)
+        floors = np.broadcast_to(precision.floors, (len(subjects), precision.floors.shape[-1]))
+        fine = replace(precision, tolerance=min(precision.tolerance, steady.TOLERANCE))
+        plain = Directed.of(problem, subjects, courses, ())
+        rough = replace(self._watched, thorough=False)  # only the end of a cycle matters here, and no peak
+
+        def cycle(starts: Array, who: Array) -> Array:
+            own = plain.among(who, subjects[who].starting_from(problem, starts))
+            return self._run(own, degree, replace(fine, floors=floors[who]), rough).final_state
+
+        settled = steady.settle(
+            problem.functions, states, cycle, subjects.initial, floors[:, : problem.state_count], fine.tolerance
+        )
+        starts = [dual(settled.initial, slope_of(own.initial)) for own, _ in directions]
+        subjects = subjects.starting_from(problem, settled.initial)
+        for _ in range(2 if directions else 0):  # the second pass removes the error of the cycle's own slopes
+            moved = [
+                (own.starting_from(problem, x), c.read_at(None)) for (own, c), x in zip(directions, starts, strict=True)
+            ]
+            ends = self._run(Directed.of(problem, subjects, courses, moved), degree, fine, rough).moved
+            gaps = [
+                np.nan_to_num(slope_of(end.final_state - x))[..., None] for end, x in zip(ends, starts, strict=True)
+            ]
+            starts = [x + dual(0.0, (settled.response @ gap)[..., 0]) for x, gap in zip(starts, gaps, strict=True)]
+        return settled, starts
+
+    def _run(
+        self,
+        directed: Directed,
+        degree: int,
+        precision: Precision,
+        watched: Watched,
+        depths: Array | None = None,
+        found: Array | bool = True,
+    ) -> Gathered:
+        """Integrate them all. One whose start was not `found` has no result."""
+        problem, subjects, count, directions = self.problem, directed.subjects, len(directed.subjects), directed.moved
+        tables, equations = directed.tables, directed.equations(self._equations(degree))
+        places, last = Carried(equations, watched), tables.lengths.cumsum()[directed.course]
         final_times, y = tables.rows[last - 1, END], directed.start(equations)
 
         outset = np.zeros((count, places.size))
@@ -126,15 +185,21 @@ class BatchSimulation:
         )
         outset[:, places.over[:, 0]], outset[:, places.marks[PEAK + 1 :]] = -np.inf, np.inf
         depths = np.zeros((count, *places.marks[:2].shape)) if depths is None else depths
-        fixed, most = self._fixed(directed, precision, last, final_times, depths.reshape(count, -1))
+        fixed, most = self._fixed(directed, precision, watched, last, final_times, depths.reshape(count, -1))
         past = before_start(equations, y) if len(equations.lagged) else y[:, :0]
-        shape = (count, tables.sources.shape[1], len(self._watched.outputs), 1 + len(directions))
+        shape = (count, tables.sources.shape[1], len(watched.outputs), 1 + len(directions))
         rows = Rows(outset, fixed, np.ascontiguousarray(past), np.full((*shape[:2], prod(shape[2:])), np.nan))
         self.work += _PER_ROW * (len(tables.rows) + 4 * count)
         self._integrate(
-            equations, places, rows, np.ascontiguousarray(np.column_stack([directed.table, tables.slots])), most
+            equations,
+            watched,
+            places,
+            rows,
+            np.ascontiguousarray(np.column_stack([directed.table, tables.slots])),
+            most,
         )
 
+        rows.carried[np.broadcast_to(np.logical_not(found), count), places.standing] = BROKE_DOWN
         outputs = rows.readings
         if (tables.sources != np.arange(shape[1])).any():
             outputs = outputs[np.arange(count)[:, None], tables.sources[directed.course]]
@@ -142,10 +207,10 @@ class BatchSimulation:
         return ending.gathered(subjects, 0, [ending.gathered(own, k) for k, own in enumerate(directed.moved, 1)])
 
     def _fixed(
-        self, directed: Directed, precision: Precision, last: Array, final_times: Array, depths: Array
+        self, directed: Directed, precision: Precision, watched: Watched, last: Array, final_times: Array, depths: Array
     ) -> tuple[Array, int]:
         """Return the numbers that `gathering_loop` takes for each subject, and the most attempts that any may make."""
-        fewest = _FEWEST_STEPS * (2 if self._watched.thorough else 1)
+        fewest = _FEWEST_STEPS * (2 if watched.thorough else 1)
         longest = np.minimum(
             precision.share * final_times / fewest, longest_step(self.problem.functions, directed.subjects.p)
         )
@@ -175,11 +240,13 @@ class BatchSimulation:
         sizes[np.flatnonzero(self.logarithms)] = 1
         return sizes * np.where(shares > 0, shares, 1)
 
-    def _integrate(self, equations: Equations, places: Carried, rows: Rows, table: Array, most: int) -> None:
+    def _integrate(
+        self, equations: Equations, watched: Watched, places: Carried, rows: Rows, table: Array, most: int
+    ) -> None:
         """Take each subject to its end. Once most prove stiff, no explicit step is tried again."""
         outset, waiting, own = rows.carried.copy(), np.arange(len(rows)), rows
         for method in tuple(self._methods):
-            loop = gathering_loop(equations, method, self._watched)
+            loop = gathering_loop(equations, method, watched)
             loop.run(own, table, Passes(int(len(own) * self._usual_attempts), most), self._threads)
             if own is not rows:
                 rows.carried[waiting], rows.readings[waiting] = own.carried, own.readings
@@ -238,4 +305,4 @@ class _Ending:
             readings.target[:, timed] = np.where(seen, own(carried[:, places.timed_right]), right[:, timed])
         at_end = Subjects(p, subjects.initial, subjects.state_bounds, subjects.times)
         measures = finish(problem, at_end, final, y[:, problem.state_count :], readings)
-        return Gathered(measures, own(self.outputs), stopped, carried[:, places.marks], moved)
+        return Gathered(measures, own(self.outputs), x, stopped, carried[:, places.marks], moved)

@@ -14,7 +14,8 @@ import numpy as np
 from ocp.problem import Array, Decision, Problem, Scales
 from ocp.simulation.accurate import GONE, Simulated, first_tolerance, floors_of, simulate, state_sizes, tightened
 from ocp.simulation.batch import BatchSimulation, Gathered
-from ocp.simulation.courses import BEFORE_JUMPS, Courses, Outputs, times_differ
+from ocp.simulation.courses import Courses, Outputs, times_differ
+from ocp.simulation.doses import BEFORE_JUMPS
 from ocp.simulation.measure import Measures
 from ocp.simulation.populations import FALLEN, GROWING, MARKS, PEAK, PUSHED, Depths
 from ocp.simulation.subjects import Subjects
@@ -70,7 +71,9 @@ class CohortSimulation:
         problem = self._problem
         batch = BatchSimulation(problem, self._scales, self._threads, patients, self._outputs, thorough=True)
         rows = len(self._decision.rates.breaks) + sum(map(len, problem.calendars.jumps(self._decision.final_time)))
-        own_rows = (rows + self._shape[0]) * _PER_ROW if times_differ(problem, patients, 1) else 0
+        amounts = self._decision.amounts
+        personal = times_differ(problem, patients, 1) or bool(amounts and amounts.recorded)
+        own_rows = (rows + len(amounts.time if amounts else ()) + self._shape[0]) * _PER_ROW if personal else 0
         size = max(_NUMBERS_TOGETHER // (prod(self._shape) + own_rows + _PER_STATE * problem.state_count), 1)
         for among in np.array_split(np.arange(len(patients)), -(-len(patients) // size)):
             found = self._some(batch, patients[among], accuracy)
@@ -83,7 +86,7 @@ class CohortSimulation:
     @np.errstate(all="ignore")
     def _some(self, batch: BatchSimulation, patients: Subjects, accuracy: float) -> Confirmed:
         problem, found = self._problem, Confirmed.blank(self._problem, len(patients), self._shape)
-        if not TimeTerms.of(problem.functions).steered:
+        if not (TimeTerms.of(problem.functions).steered or problem.case.repeats_its_past):
             courses = Courses.given(problem, self._decision, patients).read_at(self._times)
             confirm(batch, patients, courses, accuracy, found)
         doubtful = np.flatnonzero(~(found.error <= accuracy))

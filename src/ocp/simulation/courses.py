@@ -1,7 +1,7 @@
 """What many subjects are given, and when they are looked at: the timeline of each, before it is cut into segments."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,23 +9,11 @@ import numpy as np
 from ocp.problem import Array, Decision, Problem
 from ocp.problem.switches import MOST_TIMES
 from ocp.problem.timetable import Timetable
+from ocp.simulation.doses import BEFORE_JUMPS, Doses, as_given, on_calendar
 from ocp.simulation.inputs import inputs_of, scanned_inputs
 from ocp.simulation.lines import Lines
 from ocp.simulation.subjects import Subjects
 from ocp.simulation.terms import TimeTerms
-
-# The ranks of what may fall on one time, in the order in which it acts.
-BEFORE_JUMPS, EVENTS, DOSES, AFTER_JUMPS = 1.0, 2.0, 3.0, np.inf
-
-
-@dataclass(frozen=True, eq=False)
-class Doses:
-    """Those of one amount, in order of time."""
-
-    times: Array
-    amounts: Array
-    durations: Array  # 0 for a bolus
-    ranks: Array | float = DOSES
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +22,7 @@ class Steps:
 
     starts: Array
     values: Array
+    ranks: Array | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +50,7 @@ class Courses:
     covariates: Steps | None = None  # the values (course, start, number) of the numbers that change over time
     outputs: Outputs | None = None
     unresolved: Array | bool = False  # whether its breaks may not be enough
+    event_ranks: Mapping[int, Array] = field(default_factory=dict)  # by position, of those that have their own
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -99,7 +89,8 @@ class Courses:
             dosing, values = problem.case.controls[j].dosing, held[j].values
             assert dosing is not None
             amounts = values[:, np.minimum(np.arange(times.shape[1]) // dosing.group, values.shape[1] - 1)]
-            doses[j] = Doses(times, amounts, np.broadcast_to(timetable.durations[j], times.shape))
+            given = Doses(times, amounts, np.broadcast_to(timetable.durations[j], times.shape))
+            doses[j] = on_calendar(problem, j, given, subjects.p, lines.breaks[:, -1:])
         pulses = np.tile(inputs_of(problem).breaks, (len(lines), 1))
         breaks = np.hstack([pulses, _switch_times(problem, subjects, problem.horizon[1])])
         return cls(lines, subjects.p, held, doses, timetable.events, subjects.times, breaks)
@@ -107,12 +98,11 @@ class Courses:
     @classmethod
     def given(cls, problem: Problem, decision: Decision, subjects: Subjects) -> "Courses":
         """Return those of subjects who all get this decision, exactly as it stands."""
-        lines, own = _shared(problem, Lines.of(problem, decision), subjects)
-        amounts, doses = problem.amounts(decision), {}
-        for j in problem.functions.amounts.tolist():
-            given = amounts.of_control(j)
-            columns = (np.append(given.time, np.inf), np.append(given.amount, 0), np.append(given.duration, 0))
-            doses[j] = Doses(*(np.broadcast_to(column, (len(lines), len(column))) for column in columns))
+        amounts = problem.amounts(decision)
+        lines, own = _shared(problem, Lines.of(problem, decision), subjects, amounts.recorded is not None)
+        doses = {
+            j: as_given(problem, j, amounts, own.p, lines.breaks[:, -1:]) for j in problem.functions.amounts.tolist()
+        }
         return cls.own(problem, lines, own, doses)
 
     @classmethod
@@ -147,10 +137,10 @@ def times_differ(problem: Problem, subjects: Subjects, groups: int) -> bool:
     return bool((timing != timing[:, :1]).any())
 
 
-def _shared(problem: Problem, lines: Lines, subjects: Subjects) -> tuple[Lines, Subjects]:
-    """Return each decision with the first of its subjects; or with every one of them, if their times differ."""
+def _shared(problem: Problem, lines: Lines, subjects: Subjects, paced: bool = False) -> tuple[Lines, Subjects]:
+    """Return each decision with the first of its subjects; or with every one of them, if their times may differ."""
     each = len(subjects) // len(lines)
-    if each > 1 and times_differ(problem, subjects, len(lines)):
+    if each > 1 and (paced or times_differ(problem, subjects, len(lines))):
         return lines[np.arange(len(subjects)) // each], subjects
     return lines, subjects[::each]
 

@@ -35,6 +35,10 @@ class Directed:
         course = np.arange(len(subjects)) // (len(subjects) // len(everyone[0]))
         return cls(subjects, [own for own, _ in directions], tables, course)
 
+    def among(self, who: Array, subjects: Subjects) -> "Directed":
+        """Return these `subjects`, with no slopes, on the courses of those at the positions `who`."""
+        return Directed(subjects, (), self.tables, self.course[who])
+
     def equations(self, plain: Equations) -> Equations:
         """Return these equations, with the sensitivities in its directions if it has any."""
         return Sensitivities.of(plain, self._patterns) if self.moved else plain

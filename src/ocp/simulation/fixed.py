@@ -1,6 +1,6 @@
 """The fast mode: many decisions at once, by fixed steps and no error control. It only guides a search.
 
-Doses, events and delays go through the batched mode, whose steps stop at each jump.
+Doses, events, delays and steady cycles go through the batched mode, whose steps stop at each jump.
 """
 
 from collections.abc import Callable, Iterator
@@ -56,7 +56,8 @@ class Rollout:
         self._stops = np.append(inputs_of(problem).breaks, problem.times)
         self._ladder = self._rungs() if _fixed_steps_serve(problem) else iter(())
         self._rung = next(self._ladder, None)
-        self._batch = BatchSimulation(problem, typical) if not _fixed_steps_serve(problem) else None
+        batched = not (_fixed_steps_serve(problem) or problem.case.repeats_its_past)
+        self._batch = BatchSimulation(problem, typical) if batched else None
         self._batched_work = 0.0  # for one decision
 
     @staticmethod
@@ -139,7 +140,7 @@ class Rollout:
 def _fixed_steps_serve(problem: Problem) -> bool:
     functions = problem.functions
     searched = functions.switches.open.any() and not functions.switches.straight  # their times differ for each decision
-    return not (len(functions.lags) or functions.jump_kinds or searched)
+    return not (len(functions.lags) or functions.jump_kinds or searched or problem.case.steady)
 
 
 def _equations(problem: Problem, pieces: int) -> Equations:

@@ -54,6 +54,18 @@ class History:
             self._rows = np.concatenate([self._rows, np.full_like(self._rows, NEVER)], axis=1)
         self._rows[owners, places] = np.hstack([times[kept], lagged.reshape(len(owners), self._rows.shape[2] - 2)])
 
+    def go_round(self, equations: Equations, periods: Array, y: Array) -> None:
+        """Make the cycle that has just ended the past of the next, which starts from y. Only steady states keep it."""
+        rows, used = self._rows, np.arange(self._rows.shape[1]) < self._counts[:, None]
+        rows[..., :2] -= np.where(used, periods[:, None], 0)[..., None]
+        forgotten = (rows[..., 1] < -self._delays.max(axis=1, keepdims=True)).sum(axis=1)
+        forgotten = np.minimum(forgotten, self._counts - 1)
+        places = np.minimum(forgotten[:, None] + np.arange(rows.shape[1]), rows.shape[1] - 1)
+        self._rows, self._counts = np.take_along_axis(rows, places[..., None], axis=1), self._counts - forgotten
+        self._rows[:, 0, 0], self._rows[np.arange(len(y)), self._counts - 1, 1] = -NEVER, 0
+        anew = 2 + np.flatnonzero(~np.isin(self._lagged, equations.functions.steady).repeat(_DEGREE + 1))
+        self._rows[..., anew] = before_start(equations, y)[:, None, anew]
+
     def windows(self, who: Array) -> tuple[int, Array]:
         """For these subjects: how many rows each needs, and what `remembering` takes after the usual settings."""
         now = self._rows[who, self._counts[who] - 1, 1]

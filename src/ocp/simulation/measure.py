@@ -1,13 +1,15 @@
 """The one measure of a trajectory's cost and constraints, whichever mode integrated it."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ocp.case import Call, show
+from ocp.case import Call, Expression, show
 from ocp.case.tree import OVER_HORIZON
 from ocp.problem import Array, Problem, Scales
+from ocp.problem.terms import FAR
 from ocp.simulation.subjects import Subjects
 from ocp.simulation.trajectory import Instants
 
@@ -20,24 +22,21 @@ class Limit:
     kind: str  # as a constraint's; a bound's is `path`
     side: str  # its left side
     relation: str
-    measure: bool = False  # if so, it limits nothing
+    measure: bool = False  # if so, it limits nothing: every simulation meets it by itself
     bound: tuple[str, str] | None = None  # the state, and "min" or "max"
 
     def quantity(self, time: float) -> str:
         """What is compared with the target, such as "x(T)"."""
         if self.kind == "integral":
             return f"integral of {self.side}"
-        if self.side.endswith(")") and self.side.split("(")[0] in OVER_HORIZON:
-            return self.side
+        if any(re.search(rf"\b{function}\(", self.side) for function in OVER_HORIZON):
+            return self.side[1:-1] if self.side.startswith("(") else self.side
         return f"{self.side}({'T' if self.kind == 'terminal' else f'{time:.4g}'})"
 
 
 def limits_of(problem: Problem) -> list[Limit]:
     """The case's constraints in order, then the states' lower bounds, then their upper ones."""
-    limits = [
-        Limit(c.text, c.kind, f"({show(c.left)})" if isinstance(c.left, Call) else show(c.left), c.relation, c.measure)
-        for c in problem.case.constraints
-    ]
+    limits = [Limit(c.text, c.kind, _bracketed(c.left), c.relation, c.limits_nothing) for c in problem.case.constraints]
     for end, i in zip(*problem.bounded, strict=True):
         name, relation = problem.case.states[i].name, (">=", "<=")[end]
         text = f"{name} {relation} {problem.state_bounds[end, i]:g}"
@@ -45,9 +44,13 @@ def limits_of(problem: Problem) -> list[Limit]:
     return limits
 
 
+def _bracketed(side: Expression) -> str:
+    return f"({show(side)})" if isinstance(side, Call) else show(side)
+
+
 def overshoot(residuals: Array, bounds: Array) -> Array:
     """By how much left - right passes its bounds: negative where there is room to spare."""
-    return np.maximum(residuals - bounds[1], bounds[0] - residuals)
+    return np.fmax(residuals - bounds[1], bounds[0] - residuals)  # infinitely far within a limit, one of the two is NaN
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,14 +148,17 @@ def finish(problem: Problem, subjects: Subjects, final: Instants, integrals: Arr
     functions, p, value, target = problem.functions, subjects.p.copy(), readings.value, readings.target
     value[:, functions.integral] = integrals[:, 1:]
     known = np.isin(functions.measuring, functions.starting)
-    p[:, functions.measures] = np.where(known, p[:, functions.measures], value[:, functions.measuring])
+    measured = value[:, functions.measuring]
+    measured = np.where(np.abs(measured.real) == FAR, np.nan, measured)  # the extreme over a window that never came
+    p[:, functions.measures] = np.where(known, p[:, functions.measures], measured)
 
     at_end = final.as_written(functions).arguments(functions, p)
     terminal, left, right = functions.conditions(*at_end)
     value[:, functions.final] = left[:, functions.final]
     for columns in (functions.final, functions.integral):
         target[:, columns] = right[:, columns]
-    value[:, functions.measuring] = target[:, functions.measuring] = 0
+    for columns in (functions.measuring, functions.periodic):
+        value[:, columns] = target[:, columns] = 0
 
     cost = integrals[:, 0] + terminal[:, 0]
     lost = ~np.isfinite(cost + final.x.sum(axis=1)) | np.isnan(value - target).any(axis=1)

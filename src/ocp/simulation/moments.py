@@ -8,7 +8,8 @@ import numpy as np
 
 from ocp.problem import Array, Problem
 from ocp.runtime.duals import slope_of, with_value
-from ocp.simulation.courses import BEFORE_JUMPS, EVENTS, Courses
+from ocp.simulation.courses import Courses
+from ocp.simulation.doses import BEFORE_JUMPS, EVENTS
 from ocp.simulation.segments import MOST_ECHOES, SAME_TIME
 
 Kind = str | tuple[str, int]  # a word, with the position of its control, event or switch
@@ -41,17 +42,19 @@ def moments_of(problem: Problem, courses: Courses, passages: int) -> dict[Kind, 
         if j not in courses.doses:
             found["start", j] = Moments(steps.starts)
     for j, doses in courses.doses.items():
-        if doses.durations.real.any():
-            found["infused", j] = Moments(np.where(doses.durations.real > 0, doses.times + doses.durations, np.inf))
+        if (slow := (arrivals := doses.arriving).durations.real > 0).any():
+            found["infused", j] = Moments(np.where(slow, arrivals.ends, np.inf))
+            if doses.arrivals:
+                found["infusing", j] = Moments(np.where(slow, arrivals.starts, np.inf))
     for k, j in enumerate(functions.lag_sources[: functions.control_lags].tolist()):
         starts = courses.held[j].starts if j in courses.held else lines.breaks[:, :-1]
         found["late", k] = Moments(starts + delays[:, [k]])
     if courses.covariates:
-        found["covariate"] = Moments(courses.covariates.starts, 0)
+        found["covariate"] = Moments(courses.covariates.starts, 0, courses.covariates.ranks)
     found["input"] = Moments(courses.breaks)
     if len(functions.lags) > functions.control_lags:
         kinks = [each.times for each in found.values()] if passages > 1 else [0 * ends]
-        sources = np.hstack([*courses.events, *(doses.times for doses in courses.doses.values()), *kinks])
+        sources = np.hstack([*courses.events, *(doses.arriving.starts for doses in courses.doses.values()), *kinks])
         distinct = np.unique(functions.lag_delays[functions.control_lags :], return_index=True)[1]
         found["echo"] = Moments(_echoes(sources, delays[:, functions.control_lags + distinct], passages), ranks=-1.0)
 
@@ -66,11 +69,16 @@ def moments_of(problem: Problem, courses: Courses, passages: int) -> dict[Kind, 
         return with_value(times, snapped)
 
     for k, times in enumerate(courses.events):
-        found["event", k] = Moments(on_looks(times), 1 + k, EVENTS)
+        found["event", k] = Moments(on_looks(times), 1 + k, courses.event_ranks.get(k, EVENTS))
     for k, j in enumerate(functions.amounts.tolist()):
         doses = courses.doses[j]
-        number = 1 + len(courses.events) + k + len(functions.amounts) * (doses.durations.real > 0)
+        bolus, is_late = 1 + len(courses.events) + k, problem.case.controls[j].lag is not None
+        number = bolus + len(functions.amounts) * ((doses.durations.real > 0) | is_late)
         found["dose", j] = Moments(on_looks(doses.times), number, doses.ranks)
+        if is_late:
+            arrivals = doses.arriving
+            times = np.where(arrivals.durations.real > 0, np.inf, arrivals.starts)
+            found["bolus", j] = Moments(on_looks(times), bolus, arrivals.ranks)
     if courses.outputs:
         found["output"] = Moments(courses.outputs.times, ranks=courses.outputs.ranks)
     return found
@@ -138,12 +146,16 @@ class Rows:
         return self._in_order(all_weights).cumsum(axis=1)[self.owner, self._moment]
 
     def latest(self, kind: Kind) -> Array:
-        """Return, for each row, the position among the moments of this kind of the last that has come."""
+        """Return, for each row, the position of the last moment of this kind that has come, if they are in order."""
         return np.maximum(self.sum_so_far({kind: 1}) - 1, 0)
 
     def are(self, kind: Kind) -> Array:
         """Return which rows are jumps of this kind."""
         return np.isin(self._order[self.owner, self._moment], self._columns[kind]) & (self.event != 0)
+
+    def positions(self, kind: Kind) -> Array:
+        """Return, for each row that is a jump of this kind, its position among the moments of that kind."""
+        return self._order[self.owner, self._moment][self.are(kind)] - self._columns[kind][0]
 
     def before(self, kind: Kind) -> Array:
         """Return the row that ends at each moment of this kind, shaped (course, moment). -1 if that never comes."""

@@ -42,6 +42,7 @@ def proportional(functions: Functions) -> Array:
     structure = functions.structure
     changes = [change for changes in structure.events for change in changes]
     exact = {name for name, _ in changes}.union(*map(names, (*(new for _, new in changes), *structure.stop)))
+    exact |= set(structure.steady)  # which may settle at 0
     for name, expression in reversed(structure.definitions):
         exact |= names(expression) if name in exact else set()
     return np.array(

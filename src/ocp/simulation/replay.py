@@ -9,6 +9,7 @@ import numpy as np
 from ocp.problem import Array, Decision, Piecewise, Problem, Scales
 from ocp.simulation.accurate import Restarts, Simulated, simulate
 from ocp.simulation.measure import limits_of
+from ocp.simulation.steady import no_steady_state
 from ocp.simulation.subjects import Subjects
 from ocp.simulation.undefined import breakdown
 
@@ -122,6 +123,11 @@ class Replay:
         return breakdown(self.problem, self.decision, self.simulated, self.index)
 
     @property
+    def restless(self) -> str:
+        """The sentence that names any states which have no steady state."""
+        return no_steady_state(self.problem.case, self.simulated.restless[self.index])
+
+    @property
     def outcomes(self) -> dict[str, float | None]:
         """None where one has no value."""
         found = self.simulated.measures.outcomes[self.index].tolist()
@@ -173,7 +179,7 @@ def restarts_along(state: Piecewise) -> Restarts:
 
 def too_unstable(problem: Problem, decision: Decision, scales: Scales) -> bool:
     """Whether a change in the rates that no table or pump could even hold makes a plain difference to the states."""
-    if len(problem.functions.lags) or problem.functions.jump_kinds or problem.case.stop:
+    if len(problem.functions.lags) or problem.functions.jump_kinds or problem.case.stop or problem.case.steady:
         return False  # a piece cannot set out from the states alone
     rates, middle = decision.rates, problem.search_box().mean(axis=0)
     unequal = np.random.default_rng(0).uniform(0.5, 1, rates.coefficients.shape)  # or two controls' could cancel

@@ -64,7 +64,7 @@ class Sensitivities(Equations):
 
         moving = {*(k for each in patterns for k in each.numbers), *functions.lags.tolist()}
         if any(each.table for each in patterns):
-            moving |= {*varying, *functions.modes[list(functions.windows.values())].tolist()}
+            moving |= {*varying, *functions.modes[list(functions.infusions.values())].tolist()}
         self._moving = sorted(moving)
         self._flow_slopes = self.linearised(functions.flow(functions.exact))
         y, s = ca.SX.sym("y", self.size), ca.SX.sym("s")

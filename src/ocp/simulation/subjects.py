@@ -57,6 +57,11 @@ class Subjects:
         parameters, x, t = (np.hstack([self.p[:, :0] + 0j, *each]) for each in (known.values(), initial, times))
         return Subjects(problem.numbers(parameters, x), x, self.state_bounds, t)
 
+    def starting_from(self, problem: Problem, initial: Array) -> "Subjects":
+        """Return them with other initial states, which may be duals."""
+        parameters = self.p[:, : len(problem.parameters)].astype(np.result_type(self.p, initial))
+        return Subjects(problem.numbers(parameters, initial), initial, self.state_bounds, self.times)
+
     @property
     def real(self) -> "Subjects":
         """The same subjects without any slopes."""

@@ -113,13 +113,13 @@ def survey(problem: Problem) -> Survey:
         shares = np.vstack([np.full(count, 0.5), np.random.default_rng(0).random((_SURVEYED - 1, count))])
         choices = map(problem.named, choices_at(problem, shares))
         decisions = [problem.fitted(each.choosing(choice)) for each, choice in zip(decisions, choices, strict=True)]
-    starts = _starts(problem, decisions, _first_guess(problem))
+    starts = _starts(problem, decisions, first_guess(problem))
     with np.errstate(all="ignore"):
         sizes = [_sizes_before_runaway(problem.choosing(start.chosen), start) for start in starts]
     return Survey(Scales.typical(sizes), starts)
 
 
-def _first_guess(problem: Problem) -> Scales:
+def first_guess(problem: Problem) -> Scales:
     """Nothing is known yet of the states that start at zero. Guessing small costs steps; guessing large would let
     the integrator go unstable in them unnoticed. The integrals feed back on nothing, and need not steer it."""
     known = np.where(problem.logarithmic, 1.0, np.abs(problem.initial))

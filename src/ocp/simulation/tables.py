@@ -30,8 +30,8 @@ class Tables:
 
 
 def tables_of(problem: Problem, courses: Courses, moved: Sequence[Courses] = (), passages: int = 1) -> Tables:
-    """Return their tables. The `moved` courses are the same ones as duals, for each direction."""
-    functions = problem.functions
+    """Return their tables. The `moved` courses are the same ones for each direction: as duals, if anything moves."""
+    functions, directions, moved = problem.functions, moved, [own for own in moved if own is not courses]
     crossings = Crossings.of(problem, courses) if moved and functions.switched_in_time else None
 
     def moments(own: Courses) -> dict[Kind, Moments]:
@@ -49,6 +49,8 @@ def tables_of(problem: Problem, courses: Courses, moved: Sequence[Courses] = (),
         slope[:, START], slope[:, END] = starts, ends
         slopes.append(slope if slope.any() else None)
 
+    of_moved = iter(slopes)
+    slopes = [None if own is courses else next(of_moved) for own in directions]
     slots, sources = np.full(len(rows), -1), np.empty((len(courses), 0), dtype=int)
     if courses.outputs:
         read_on = rows.before("output")
@@ -78,6 +80,10 @@ class _Filling:
                 inputs[..., j] = steps.values[rows.owner, rows.latest(("start", j))][:, None]
         for j in courses.doses:
             self._give_doses(j)
+        for j in (j for j in courses.doses if self._problem.case.controls[j].lag):
+            arriving = rows.are(("bolus", j))
+            amounts = courses.doses[j].arriving.amounts[rows.owner[arriving], rows.positions(("bolus", j))]
+            inputs[arriving, :, j] = amounts[:, None]
         for k, j in enumerate(functions.lag_sources[: functions.control_lags].tolist()):
             inputs[..., controls + k] = self._lagged(k, j)
         inputs[..., controls + functions.control_lags :] = self._modes[:, None, functions.switches.timed]
@@ -92,8 +98,8 @@ class _Filling:
     def _give_doses(self, j: int) -> None:
         functions, rows, doses = self._problem.functions, self._rows, self._courses.doses[j]
         self._inputs[..., j] = doses.amounts[rows.owner, rows.latest(("dose", j))][:, None]
-        if j in functions.windows:
-            self._modes[:, functions.windows[j]] = 0
+        if j in functions.infusions:
+            self._modes[:, functions.infusions[j]] = 0
             if doses.durations.real.any():
                 self._infuse(j)
         if j in (together := functions.amounts[functions.totalled_together].tolist()):
@@ -106,18 +112,19 @@ class _Filling:
 
     def _infuse(self, j: int) -> None:
         """Set the dose that is running in, and in its window's mode how fast: 1 for the case's own `over`."""
-        problem, rows, doses = self._problem, self._rows, self._courses.doses[j]
+        problem, rows, doses = self._problem, self._rows, self._courses.doses[j].arriving
+        begins = "infusing" if self._courses.doses[j].arrivals else "dose"
         slow, dosing = doses.durations.real > 0, problem.case.controls[j].dosing
 
         def of_running(weights: Array) -> Array:
-            return rows.sum_so_far({("dose", j): weights * slow, ("infused", j): -weights * slow})
+            return rows.sum_so_far({(begins, j): weights * slow, ("infused", j): -weights * slow})
 
         running = of_running(np.ones(1, dtype=int)) * (rows.event == 0)
         over = value_of((dosing and dosing.over) or Number(0.0), problem.by_name(self._courses.p))
         speeds = np.where(over.real > 0, over, 1) / np.where(slow, doses.durations, 1)
         alone = np.flatnonzero(running == 1)
         dose = rows.owner[alone], of_running(np.arange(slow.shape[1]))[alone]
-        modes = self._modes[:, problem.functions.windows[j]]
+        modes = self._modes[:, problem.functions.infusions[j]]
         modes[alone], self._inputs[alone, :, j] = speeds[dose], doses.amounts[dose][:, None]
         if (overlapping := running > 1).any():
             modes[overlapping] = of_running(speeds)[overlapping]

@@ -119,7 +119,10 @@ class Trajectories:
         """Each lagged state."""
         functions, late = self.functions, np.s_[self.functions.control_lags :]
         for source, k in zip(functions.lag_sources[late], functions.lag_delays[late], strict=True):
-            steps, fractions = self._find(owners, times - functions.delays(self.p)[0][owners, k], "left")
+            earlier = times - functions.delays(self.p)[0][owners, k]
+            if source in functions.steady:
+                earlier %= self._end_times[self.lasts[owners]]
+            steps, fractions = self._find(owners, earlier, "left")
             yield self._states(steps.ravel(), fractions.reshape(-1, 1))[..., source].reshape(*times.shape, 1)
 
     def _states(self, steps: Array, fractions: Array) -> Array:

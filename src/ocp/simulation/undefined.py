@@ -9,6 +9,7 @@ from ocp.case import Call, Case, Constraint, Expression, Name, evaluate, names, 
 from ocp.problem import Array, Decision, Problem
 from ocp.problem.operations import ON_ARRAYS
 from ocp.simulation.accurate import Simulated
+from ocp.simulation.steady import no_steady_state
 from ocp.simulation.trajectory import Instants
 
 SMOOTH_THE_SWITCH = "Give the switch a steep but smooth form, such as a Hill function or tanh."
@@ -24,6 +25,8 @@ _RUN_AWAY = 1e100  # a term that overflows beyond this is not to blame
 def breakdown(problem: Problem, decision: Decision, simulated: Simulated, subject: int) -> str | None:
     """Return the term or the threshold that left a subject without a result. None if a state simply ran away."""
     case, trajectories = problem.case, simulated.trajectories
+    if restless := no_steady_state(case, simulated.restless[subject]):
+        return restless
     p = trajectories.p[subject].copy()
     if trajectories.complete[subject]:
         p[problem.functions.measures] = simulated.measures.taken[subject]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
@@ -10,8 +11,9 @@ from ocp.case import Constraint, Name, Number, values
 from ocp.collocation import Attempt, Mesh, nearest_feasible
 from ocp.problem import Problem
 from ocp.problem.problem import excess
-from ocp.simulation import Margin, Replay, Start, inputs_of, replay, survey
+from ocp.simulation import Margin, Replay, Start, inputs_of, replay, simulate, survey
 from ocp.simulation.inputs import inputs_for
+from ocp.simulation.steady import no_steady_state
 from ocp.simulation.trajectory import Instants
 from ocp.simulation.undefined import SMOOTH_THE_SWITCH, flowing, sliding, undefined_term
 from ocp.smooth.candidates import COARSE, COARSE_INTERVALS, COARSE_ROUNDING, Candidate, by_collocation
@@ -34,6 +36,8 @@ def hopeless_from_the_start(problem: Problem) -> Failure | None:
     lower, upper = problem.search_box()
     functions, trials = problem.functions, lower + np.array([[0.5], [0.27], [0.0], [1.0]]) * (upper - lower)
     rates, _, left, right = functions.evaluate(problem.initial, trials, np.zeros(1), problem.p)
+    if problem.case.steady:
+        return _never_steady(problem)
     if problem.case.choose:
         return None  # another choice may mend any of these
     if not np.isfinite(rates[:, : problem.state_count]).all(axis=1).any():
@@ -52,6 +56,22 @@ def hopeless_from_the_start(problem: Problem) -> Failure | None:
                 f"The initial state already breaks {problem.case.constraints[i].text}: its left side is "
                 f"{left[0, i]:.7g} and its right side {right[0, i]:.7g}.\nRelax it, or change the initial values.",
             )
+    return None
+
+
+@lru_cache(maxsize=2)
+def _never_steady(problem: Problem) -> Failure | None:
+    """Return the failure if one state has no steady state under any of a few schedules, the extremes among them."""
+    overview = survey(problem)
+    decisions = [trial.decision for trial in overview.trials]
+    decisions += [
+        each.with_rates(0 * each.rates.coefficients + end) for each in decisions[:3] for end in problem.search_box()
+    ]
+    restless = simulate(problem, decisions, overview.typical, 1e-3, confirm=False).restless
+    # Without any drug, a state that counts it is steady too. That is no schedule to settle for.
+    dosed = [bool(each.rates.coefficients.any()) or not problem.case.controls for each in decisions]
+    if restless[dosed].any() and (always := np.asarray(restless[dosed].all(axis=0))).any():
+        return Failure(False, f"Under every schedule that was tried, {no_steady_state(problem.case, always)}")
     return None
 
 
@@ -78,6 +98,8 @@ def diagnose(attempt: Attempt, starts: Sequence[Start]) -> Candidate | Failure:
         if found := sliding(problem, played.decision, played.simulated, played.index):
             return Failure(False, f"No schedule could be confirmed. {found}\n{SMOOTH_THE_SWITCH}", status)
     for played in replays[:_STARTS]:
+        if played.restless:
+            return Failure(False, f"No schedule could be confirmed. {played.restless}", status)
         if not played.sound and (found := played.undefined):
             return Failure(False, f"{found}\n{_mend(problem, found)}", status)
     if not any(played.sound for played in replays):
@@ -102,7 +124,7 @@ def _nearest(attempt: Attempt, starts: Sequence[Start]) -> tuple[Start, Margin |
     """
     problem, found = attempt.problem, []
     limited = attempt.using(nlp="ipopt").within(300)
-    for start in starts[:_STARTS] if len(problem.case.constraints) > len(problem.measures) else ():
+    for start in starts[:_STARTS] if not all(each.limits_nothing for each in problem.case.constraints) else ():
         mesh = Mesh.uniform(problem.choosing(start.chosen), COARSE, start.control.final_time, _FINER // 2, 1)
         if nearest := nearest_feasible(limited, mesh, start, COARSE_ROUNDING / 10):
             played = replay(problem, nearest.decision, attempt.scales(nearest), _ACCURACY, confirm=False)
@@ -126,7 +148,7 @@ def _without_state_bounds(attempt: Attempt) -> Attempt:
     case = replace(
         case,
         states=free,
-        constraints=(*case.constraints, *paths) if paths else tuple(c for c in case.constraints if c.measure),
+        constraints=(*case.constraints, *paths) if paths else tuple(c for c in case.constraints if c.limits_nothing),
     )
     freed = Problem.of(case, replace(values(case), horizon=problem.horizon))
     return replace(attempt, problem=freed, typical=survey(freed).typical)

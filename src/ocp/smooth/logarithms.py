@@ -58,7 +58,7 @@ def possible(problem: Problem) -> set[str]:
     # What a dose adds to a logarithm depends on whether it is infused, and an event may set a state to 0.
     jumping = {x for c in case.amounts for x, _ in c.adds if c.dosing and c.dosing.over}
     jumping |= {x for event in case.events for x, _ in event.sets}
-    return never_negative(problem) - jumping & {
+    return never_negative(problem) - jumping - set(case.steady) & {
         s.name for s, start in starts if start > 0 and not (s.history or case.is_open(s.initial))
     }
 

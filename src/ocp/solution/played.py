@@ -93,6 +93,8 @@ def why_unsound(played: Replay) -> str:
     if played.problem.case.stop and played.sound and not played.final_time:
         stop = show(played.problem.case.stop)
         return f"The stop {stop} holds from the start. Change it, the initial values, or any dose at t = 0."
+    if played.restless:
+        return f"Under this schedule, {played.restless}"
     if played.simulated.trajectories.complete[0]:
         return f"The cost or a constraint has no value under this schedule. {played.undefined or ''}".rstrip()
     stop = f"The equations cannot be integrated beyond t = {played.reached:.4g} under this schedule"

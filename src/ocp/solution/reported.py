@@ -11,7 +11,9 @@ from ocp.search.playing import play
 from ocp.simulation import MET, Replay, replay, scales_under
 from ocp.simulation.replay import restarts_along, too_unstable
 from ocp.simulation.rows import local_at
+from ocp.solution.close_calls import edge_warnings, rule_warnings
 from ocp.solution.played import from_replay
+from ocp.solution.standing import standings
 from ocp.solution.values import Alternative, Solution, Table
 from ocp.solution.warnings import choice_warnings
 from ocp.words.schedule import schedule_in_words
@@ -27,13 +29,14 @@ def alternative(case: Case, ruling: Ruling) -> Alternative:
     return Alternative(played.problem.sign * ruling.cost, ruling.decision.chosen, schedule_in_words(numbers))
 
 
-def completed(solution: Solution, case: Case, problem: Problem) -> Solution:
-    """Return the solution with its choices, outcomes and definitions. `problem` is that of `case`."""
+def completed(solution: Solution, case: Case, problem: Problem, targets: bool) -> Solution:
+    """Return the solution with its choices, outcomes, definitions and `targets`. `problem` is that of `case`."""
     if (decision := solution.decision) is None:
         return solution
     warnings, played = choice_warnings(problem, decision.chosen), None
-    problem = Problem.of(case, outcomes=True) if case.outcomes else problem
-    if case.outcomes or (case.definitions and len(problem.functions.local)):
+    targets = targets and bool(case.constraints)
+    problem = Problem.of(case, outcomes=True) if case.outcomes or case.steady else problem
+    if case.outcomes or case.ruled or targets or (case.definitions and len(problem.functions.local)):
         scales = scales_under(problem, decision)
         played = replay(problem, decision, scales, _ACCURACY)
         x = np.column_stack([solution.trajectory[state.name] for state in case.states])
@@ -44,10 +47,13 @@ def completed(solution: Solution, case: Case, problem: Problem) -> Solution:
         ):
             restarts = restarts_along(Piecewise.from_rows(solution.trajectory["t"], x))
             played = replay(problem, decision, scales, _ACCURACY, restarts=restarts)
-        warnings += outcome_warnings(played)
+        warnings += (*outcome_warnings(played), *rule_warnings(case, played))
+    known = dict(zip(problem.case.parameters, problem.choosing(decision.chosen).parameters, strict=True))
+    warnings += tuple(edge_warnings(case, known, solution.amounts))
     return replace(
         solution,
         chosen=decision.chosen,
+        constraints=standings(case, played) if played and targets else (),
         outcomes=played.outcomes if played else {},
         definitions=definitions_along(case, problem.choosing(decision.chosen), solution.trajectory, played),
         warnings=(*solution.warnings, *warnings),

@@ -9,6 +9,7 @@ from ocp.case import Case
 from ocp.problem import Array, Decision, Table
 from ocp.result import Result
 from ocp.smooth import WarmStart
+from ocp.solution.standing import Standing
 from ocp.verify import Arc, Check
 
 
@@ -101,6 +102,7 @@ class Solution(Result):
     relaxed_objective: float | None = None  # with levels: the optimum without them
     stopped: bool | None = None  # with a stop condition: whether that ended the horizon
     alternatives: tuple[Alternative, ...] = ()  # with anything discrete: the runners-up, best first
+    constraints: tuple[Standing, ...] = ()  # as a replay finds them. Not at the points of a study
 
     @classmethod
     def unjudged(cls, case: Case, **numbers: Any) -> "Solution":

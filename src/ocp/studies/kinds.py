@@ -45,6 +45,12 @@ def _cohort() -> Kind:
     return Kind(CohortPlan, run_in_folder, CohortView)
 
 
+def _attainment() -> Kind:
+    from ocp.studies.cohort.attainment import AttainmentPlan, AttainmentView
+
+    return Kind(AttainmentPlan, run_in_folder, AttainmentView)
+
+
 def _trial() -> Kind:
     from ocp.studies.trial.plan import TrialPlan
     from ocp.studies.trial.view import TrialView, run_in_folder
@@ -59,6 +65,7 @@ KINDS: Mapping[str, Callable[[], Kind]] = {
     "sobol": lambda: Kind(Sobol, run_in_folder, SobolView),
     "compare": lambda: Kind(Comparison, run_in_folder, ComparisonView),
     "cohort": _cohort,
+    "attainment": _attainment,
     "trial": _trial,
 }
 
@@ -77,7 +84,7 @@ def plan_sensitivity(
 
 
 def plan_comparison(baseline: Case, cases: Sequence[Case], *who: Any) -> Comparison | TrialPlan:
-    """A trial, if anything says `who` the patients are: their table, or a spread, size and distribution."""
+    """A trial, if anything says `who` the patients are: their table, a spread and its size, or the population."""
     if all(each is None for each in who):
         return Comparison(baseline, cases)
     from ocp.studies.trial.plan import TrialPlan

@@ -17,24 +17,26 @@ from ocp.output.folder import read_summary
 from ocp.problem import Decision
 from ocp.result import Result
 from ocp.solution import Alternative, LocalOptimum, Replayed, SearchRecord, Solution, Status, SwarmRecord, Table
+from ocp.solution.standing import Standing
 from ocp.studies.cohort.statistics import Predictor, Share
 from ocp.studies.engine.checkpoint import read_outcomes
 from ocp.studies.engine.folder import read_plan
 from ocp.studies.engine.outcome import Row
 from ocp.studies.engine.study import Study
 from ocp.studies.kinds import KINDS
-from ocp.studies.simulate.simulation import Simulation, Standing
+from ocp.studies.simulate.predictions import PREDICTIONS
+from ocp.studies.simulate.simulation import Simulation
 from ocp.verify import Arc, Check
 from ocp.verify.written import rates_in
 
 _TABLES = ("trajectory", "costates", "definitions", "doses", "amounts")
-_TEXTS = ("patient", "case", "control", "broken")
+_TEXTS = ("patient", "case", "control", "broken", "ID", "measurement")
 _WORDS = {"True": True, "False": False, "": None}
 
 
 @dataclass(frozen=True, repr=False)
 class SavedRun(Result):
-    """A cohort or a trial as its folder has it. Every entry of its summary is an attribute too."""
+    """A cohort, a trial or a run on records, as its folder has it. Every entry of its summary is an attribute too."""
 
     case: Case
     summary: Mapping[str, Any]
@@ -65,6 +67,8 @@ def read_run(folder: Path) -> Result:
     try:
         if not planned:
             assert summary is not None
+            if (folder / PREDICTIONS).is_file():
+                return _saved(case, summary, folder, PREDICTIONS)
             tables = {name: _columns(folder / f"{name}.csv") for name in _TABLES}
             return (
                 _simulation(case, summary, tables)
@@ -76,10 +80,14 @@ def read_run(folder: Path) -> Result:
             return _study(case, summary or {}, record, folder)
         if not summary:
             raise InputError("this run is unfinished. `ocp resume` finishes it.", place=str(folder))
-        pictures = tuple(sorted((folder / "figures").glob("*.png")))
-        return SavedRun(case, summary, _rows(folder / "results.csv"), _columns(folder / "bands.csv"), pictures)
+        return _saved(case, summary, folder, "results.csv")
     except (AttributeError, KeyError, TypeError, ValueError):
         raise damaged(folder / "summary.json", "an entry of it, or of a table beside it, is missing or wrong") from None
+
+
+def _saved(case: Case, summary: Mapping[str, Any], folder: Path, rows: str) -> SavedRun:
+    pictures = tuple(sorted((folder / "figures").glob("*.png")))
+    return SavedRun(case, summary, _rows(folder / rows), _columns(folder / "bands.csv"), pictures)
 
 
 def _solution(case: Case, summary: Mapping[str, Any], tables: Mapping[str, Table], folder: Path) -> Solution:
@@ -100,6 +108,7 @@ def _solution(case: Case, summary: Mapping[str, Any], tables: Mapping[str, Table
         "search": summary.get("search") and SearchRecord(**summary["search"]),
         "log": log.read_text(encoding="utf-8", errors="replace") if log.is_file() else "",
         "decision": decision,
+        "constraints": tuple(Standing(**each) for each in summary.get("constraints", ())),
     }
     return Solution(**_entries(Solution, case, {**summary, **tables, **built}))
 

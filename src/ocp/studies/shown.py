@@ -38,7 +38,8 @@ def html(result: object) -> str:
         view = view_of(result)
         own, tables = view.overview, [terminal_text(table, _MOST_ROWS) for table in view.tables]
         title, status, message, warnings = own.title, own.status, own.message, tuple(own.warnings)
-        blocks = [own.text] if own.text else [aligned(own.key_figures, "  "), *tables]
+        blocks = ["\n".join(own.regimen), terminal_text(own.targets, _MOST_ROWS) if own.targets else ""]
+        blocks += [own.text] if own.text else [aligned(own.key_figures, "  "), *tables]
     images = [(plot, base64.b64encode(render(plot, ["png"])["png"]).decode()) for plot in _plots(result)[:1]]
     page = environment().get_template("notebook.html")
     return page.render(title=title, status=status, message=message, warnings=warnings, blocks=blocks, images=images)

@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ocp.case import limits
@@ -27,10 +28,29 @@ class Sheet(NamedTuple):
     merged: list[tuple[str, int]]  # each merged range, with its last row
 
 
-def text_rows(text: str, delimiter: str, place: str) -> Iterator[Row]:
+class Size(NamedTuple):
+    """The most that a table may hold."""
+
+    bytes: int
+    rows: int
+    cells: int
+
+    def exceeded(self, place: str) -> InputError:
+        return InputError(
+            f"the table is over the limit of {self.rows:,} rows, {limits.TABLE_COLUMNS:,} columns, "
+            f"{self.cells:,} cells or {self.bytes / 1e6:g} MB.",
+            place=place,
+        )
+
+
+TABLE = Size(limits.TABLE_BYTES, limits.TABLE_ROWS, limits.TABLE_CELLS)
+RECORDS = Size(limits.RECORD_BYTES, limits.RECORD_ROWS, limits.RECORD_CELLS)  # as text. A workbook is a TABLE
+
+
+def text_rows(text: str, delimiter: str, place: str, size: Size = TABLE) -> Iterator[Row]:
     """The rows that hold anything."""
-    if text.count(delimiter) > limits.TABLE_CELLS or text.count("\n") > 10 * limits.TABLE_ROWS:
-        raise _too_large(place)
+    if text.count(delimiter) > size.cells or text.count("\n") > 10 * size.rows:
+        raise size.exceeded(place)
 
     def lines() -> Iterator[str]:
         yield from (line[0] + "\n" for line in re.finditer("^.*$", text, re.MULTILINE))
@@ -43,10 +63,11 @@ def text_rows(text: str, delimiter: str, place: str) -> Iterator[Row]:
         for cells in reader:
             if cells == [_END]:
                 return
-            if any("\n" in cell and (_END in cell or delimiter in cell) for cell in cells):
+            runs_on = reader.line_num > line
+            if runs_on and any("\n" in cell and (_END in cell or delimiter in cell) for cell in cells):
                 break
-            if any(tidy := [_tidy(cell) for cell in cells]):
-                yield Row(line, list(tidy))
+            if any(tidy := list[Cell](map(_tidy, cells))):
+                yield Row(line, tidy)
             line = reader.line_num + 1
     except csv.Error:
         pass
@@ -56,25 +77,19 @@ def text_rows(text: str, delimiter: str, place: str) -> Iterator[Row]:
     )
 
 
+@lru_cache(maxsize=50_000)  # so that the many equal cells of a long table are one object
 def _tidy(cell: str) -> str:
     return (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
 
 
-def within_limits(rows: Iterable[Row], place: str) -> list[Row]:
+def within_limits(rows: Iterable[Row], place: str, size: Size = TABLE) -> list[Row]:
     kept: list[Row] = []
     for row in rows:
-        if len(kept) > limits.TABLE_ROWS or any(cell != "" for cell in row.cells[limits.TABLE_COLUMNS :]):
-            raise _too_large(place)
+        too_wide = len(row.cells) > limits.TABLE_COLUMNS and any(c != "" for c in row.cells[limits.TABLE_COLUMNS :])
+        if len(kept) > size.rows or too_wide:
+            raise size.exceeded(place)
         kept.append(row)
     return kept
-
-
-def _too_large(place: str) -> InputError:
-    return InputError(
-        f"the table is over the limit of {limits.TABLE_ROWS:,} rows, {limits.TABLE_COLUMNS:,} columns, "
-        f"{limits.TABLE_CELLS:,} cells or {limits.TABLE_BYTES / 1e6:g} MB.",
-        place=place,
-    )
 
 
 def workbook_sheets(data: bytes, place: str) -> list[Sheet]:
@@ -84,7 +99,7 @@ def workbook_sheets(data: bytes, place: str) -> list[Sheet]:
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(member.file_size for member in archive.infolist()) > limits.TABLE_BYTES:
-            raise _too_large(place)
+            raise TABLE.exceeded(place)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             # The reader behind load_workbook, which also says where each sheet is in the archive.
@@ -122,7 +137,7 @@ def _sheet_rows(sheet: Any, source: Any, stale: bool, budget: list[int], place: 
     for line, cells in enumerate(sheet.iter_rows(), start=1):
         budget[0] -= max(len(cells), 1)
         if budget[0] < 0:
-            raise _too_large(place)
+            raise TABLE.exceeded(place)
         for cell, formula in zip(cells, next(written) if written else (), strict=False):
             # A formula whose result is empty text has the type `str`.
             missing = (cell.value is None and cell.data_type != "str") or (stale and cell.value in (0, "0"))

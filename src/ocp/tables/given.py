@@ -21,15 +21,17 @@ def given_headings(source: Source, known: Collection[str]) -> set[str]:
     return {str(name).lower() for name in (source.keys() if hasattr(source, "keys") else ())} & set(known)
 
 
-def given_table(source: Source, known: Collection[str], what: str, others: bool = False) -> Table:
-    """Messages call a mapping `what`, and count its rows as lines from 1. `others` allows any column besides."""
+def given_table(source: Source, known: Collection[str], what: str, records: bool = False) -> Table:
+    """Messages call a mapping `what`, and count its rows as lines from 1. `records` may have any column besides."""
     if isinstance(source, str | Path):
-        table = read_table(source, known, others)
+        table = read_table(source, known, records)
         _check_letter_case(source, table, known)
         return table
 
     def heading(name: str) -> str:
-        return name if not others else str(name).lower() if str(name).lower() in known else str(name)
+        if not records or name in known:
+            return name
+        return next((each for each in known if each.casefold() == str(name).casefold()), str(name))
 
     try:
         columns = {heading(name): [_cell(value) for value in column] for name, column in source.items()}
@@ -39,9 +41,9 @@ def given_table(source: Source, known: Collection[str], what: str, others: bool 
     if not rows:
         raise InputError("expected a file, or a mapping from names to columns of one length.", place=what)
     for name in columns:
-        if name not in known and not others:
+        if name not in known and not records:
             raise InputError(f"unknown column {quote(name)}. {suggest(str(name), known)}", place=what)
-    return Table(what, tuple(columns), tuple(range(1, len(rows) + 1)), rows, "")
+    return Table(what, tuple(columns), tuple(range(1, len(rows) + 1)), rows, "", (), tuple(map(str, source.keys())))
 
 
 def refusal(table: Table, row: int, cause: str) -> InputError:

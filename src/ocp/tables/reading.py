@@ -7,14 +7,15 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from ocp.case import limits
 from ocp.case.errors import InputError, quote, suggest
 from ocp.case.files import decode, read_bytes
 from ocp.case.spelling import MINUS_SIGNS, canonical, plain_number
-from ocp.tables.cells import Cell, Row, text_rows, within_limits, workbook_sheets
+from ocp.tables import comments
+from ocp.tables.cells import RECORDS, TABLE, Cell, Row, text_rows, within_limits, workbook_sheets
 
 _TITLE_ROWS = 100  # how far down the header may be
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "median", "sd", "stdev", "std", "cv", "cv%")
@@ -38,6 +39,7 @@ class Table:
     rows: tuple[tuple[Cell, ...], ...]
     delimiter: str
     notes: tuple[str, ...] = ()  # of what was skipped
+    written: tuple[str, ...] = ()  # the columns as the header spells them
 
     def text(self, column: str) -> list[str]:
         """A column's cells without their padding."""
@@ -45,20 +47,22 @@ class Table:
 
     def numbers(self, column: str, blank: float | None = None) -> list[float]:
         """A column's finite numbers. An empty cell is `blank`, or an error if that is None."""
-        numbers = []
-        for line, cell in zip(self.lines, self._cells(column), strict=True):
+        cells, numbers = self._cells(column), {}
+        for cell in dict.fromkeys(cells):
             try:
-                numbers.append(blank if cell == "" and blank is not None else self._number(cell))
+                numbers[cell] = blank if cell == "" and blank is not None else self._number(cell)
             except InputError as error:
-                raise InputError(error.cause, place=f"{self.place}, line {line}, column {quote(column)}") from None
-        return numbers
+                place = f"{self.place}, line {self.lines[cells.index(cell)]}, column {quote(column)}"
+                raise InputError(error.cause, place=place) from None
+        return [numbers[cell] for cell in cells]
 
     def only(self, rows: Sequence[int]) -> "Table":
         return replace(self, lines=tuple(self.lines[k] for k in rows), rows=tuple(self.rows[k] for k in rows))
 
     def blanking(self, marks: Collection[str]) -> "Table":
         """With every cell that is one of these marks empty."""
-        return replace(self, rows=tuple(tuple("" if cell in marks else cell for cell in row) for row in self.rows))
+        empty: dict[Cell, Cell] = dict.fromkeys(marks, "")
+        return replace(self, rows=tuple(tuple(map(empty.get, row, row)) for row in self.rows))
 
     def _cells(self, column: str) -> list[Cell]:
         if column not in self.columns:
@@ -86,7 +90,7 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The decimal marks that the table's unambiguous numbers use."""
-        cells = {cell.translate(_PLAIN) for row in self.rows for cell in row if isinstance(cell, str)}
+        cells = {cell.translate(_PLAIN) for cell in set(chain.from_iterable(self.rows)) if isinstance(cell, str)}
         return {_reading(cell)[1] for cell in cells if not _AMBIGUOUS.fullmatch(cell)} - {""}
 
 
@@ -106,37 +110,41 @@ def _reading(cell: str) -> tuple[float | None, str]:
     return None, ""
 
 
-def read_table(path: str | Path, known: Collection[str] = (), others: bool = False) -> Table:
-    """The table in a file. If `known` is given, it finds the header, and refuses any column besides unless `others`."""
-    headings = _Headings(known, others)
+def read_table(path: str | Path, known: Collection[str] = (), records: bool = False) -> Table:
+    """Return the table in a file. Any `known` headings find the header, and a column besides is refused.
+
+    A file of `records` may have any columns, and comments, and may be far longer.
+    """
+    headings = _Headings(known, records)
     rows, delimiter = _rows(path, headings)
     return _table(rows, headings, str(path), delimiter)
 
 
 def headings_in(path: str | Path, known: Collection[str]) -> set[str]:
     """Those of the `known` that its header has, whatever is wrong with the rest."""
-    headings = _Headings(known, others=True)
+    headings = _Headings(known, records=True)
     rows = _rows(path, headings)[0]
     return {name for cell in (rows[headings.find(rows)].cells if rows else ()) for name in headings.matches(cell)}
 
 
 def _rows(path: str | Path, headings: "_Headings") -> tuple[list[Row], str]:
     """With their delimiter, if they have one."""
-    place, data = str(path), read_bytes(Path(path), limits.TABLE_BYTES)
+    size = RECORDS if headings.records else TABLE
+    place, data = str(path), read_bytes(Path(path), size.bytes)
     if data.startswith(_OLD_EXCEL):
         raise InputError("this is an old or locked Excel file. Save it as .xlsx or CSV.", place=place)
     if data.startswith(b"PK\x03\x04"):
         return _from_workbook(data, headings, place), ""
-    text = decode(data, place)
+    text = comments.without_quotes(decode(data, place)) if headings.records else decode(data, place)
     delimiters = [";", "\t", ",", "|"]  # the first suits a single column, whose commas can only be decimal
-    if headings.others and not any(each in text for each in delimiters[:2]):
+    if headings.records and not re.search(r"(?m)^(?![ \t]*[#@]).*[;\t]", text):
         delimiters.append(" ")  # as NONMEM's files may be
     if stated := re.match(r'"?sep=(.)"?[;,\t ]*$', text, re.IGNORECASE | re.MULTILINE):
         if stated[1] not in (*delimiters, " ", ":"):
             raise InputError(f"{quote(stated[1])} cannot separate columns. Use `,` or `;`.", place=place)
         delimiters, text = [stated[1]], text[stated.end() :]
     delimiter = max(delimiters, key=lambda delimiter: _fit(text, delimiter, headings))
-    rows = within_limits(text_rows(text, delimiter, place), place)
+    rows = within_limits(text_rows(text, delimiter, place, size), place, size)
     return rows, delimiter if delimiter in text else ""
 
 
@@ -173,14 +181,14 @@ def _from_workbook(data: bytes, headings: "_Headings", place: str) -> list[Row]:
 class _Headings:
     """The column names that a caller knows."""
 
-    def __init__(self, known: Collection[str], others: bool) -> None:
-        self.known, self.others = list(known), others
+    def __init__(self, known: Collection[str], records: bool) -> None:
+        self.known, self.records = list(known), records
         self.folded: dict[str, list[str]] = {}
         for name in dict.fromkeys(known):
             self.folded.setdefault(canonical(name).casefold(), []).append(name)
 
     def matches(self, cell: Cell) -> list[str]:
-        name = canonical(_text(cell))
+        name = canonical(_text(cell).lstrip("#@ ") if self.records else _text(cell))
         alike = self.folded.get(name.casefold(), [])
         return [known for known in alike if canonical(known) == name] or alike
 
@@ -191,8 +199,8 @@ class _Headings:
         """The index of the header: the row with most known names, or else the last before the numbers."""
         top = rows[:_TITLE_ROWS]
         counts = [self.count(row) for row in top]
-        if max(counts):
-            return counts.index(max(counts))
+        if max(counts):  # a comment may well repeat the header
+            return max(range(len(top)), key=lambda k: (counts[k], not comments.is_marked(top[k])))
         numeric = [_mostly_numbers(row) for row in top]
         return next((index for index, pair in enumerate(pairwise(numeric)) if pair == (False, True)), 0)
 
@@ -201,7 +209,7 @@ class _Headings:
         if len(matches) > 1:
             options = " or ".join(map(quote, matches))
             raise InputError(f"the column {quote(cell)} could be {options}. Write it in the exact letter case.")
-        if self.known and not (matches or self.others):
+        if self.known and not (matches or self.records):
             raise InputError(f"unknown column {quote(_text(cell))}. {suggest(_text(cell), self.known)}")
         return matches[0] if matches else _text(cell)
 
@@ -223,7 +231,7 @@ def _holds_units(row: Row, header: Row, headings: _Headings) -> bool:
 
 def _remarks(header: Row, body: Sequence[Row], headings: _Headings) -> list[int]:
     """The columns that hold only text, under a heading that is like none of the known."""
-    if headings.others or not headings.count(header):
+    if headings.records or not headings.count(header):
         return []
     found = []
     for k in range(min(max(len(row.cells) for row in (header, *body)), limits.TABLE_COLUMNS)):
@@ -250,7 +258,10 @@ def _table(rows: list[Row], headings: _Headings, place: str, delimiter: str) -> 
     header, body = rows[start], rows[start + 1 :]
     if _mostly_numbers(header, share=1):
         raise refuse(header, "the header is missing. Put the columns' names above the numbers.")
-    notes = []
+    notes: list[str] = []
+    if headings.records:
+        header = comments.unmarked(header, delimiter)
+        body, notes = comments.without_comments(body, header.cells[0], place)
     if len(body) > 1 and _holds_units(body[0], header, headings):
         notes.append(
             f"{place}, line {body[0].line}: this is taken as a row of units, and skipped. Nothing is converted."
@@ -269,18 +280,20 @@ def _table(rows: list[Row], headings: _Headings, place: str, delimiter: str) -> 
         except InputError as error:
             raise refuse(header, error.cause) from None
     indices = set(columns.values())
-    for row in rows[:start]:
+    for row in (row for row in rows[:start] if not (headings.records and comments.is_marked(row))):
         filled = {index for index, cell in enumerate(row.cells) if cell != "" and index not in remarks}
         if filled == indices and _mostly_numbers(row, share=1 if len(filled) < 3 else 0.6):
             raise refuse(row, f"this looks like data, but the header is on line {header.line}. Move it below.")
     if not body:
         raise refuse(header, "there are no rows below the header.")
-    body = [row for row in body if any(row.cells[k : k + 1] not in ([], [""]) for k in indices)] or body
+    if remarks:
+        body = [row for row in body if any(row.cells[k : k + 1] not in ([], [""]) for k in indices)] or body
     label = next(_text(cell) for cell in body[-1].cells if cell != "")
     if len(body) > 1 and label.lower().rstrip(":") in _SUMMARIES:
         raise refuse(body[-1], f"{quote(label)} looks like a summary of the rows above. Remove or rename it.")
     width = max(indices) + 1
-    for row in body:
+    is_plain = len(indices) == width
+    for row in (row for row in body if not (is_plain and len(row.cells) == width)):
         if len(row.cells) < width:
             raise refuse(row, f"this row has only {len(row.cells)} of the {width} columns. Fill it in.")
         for index, cell in enumerate(row.cells):
@@ -288,5 +301,6 @@ def _table(rows: list[Row], headings: _Headings, place: str, delimiter: str) -> 
                 comma = " A decimal comma needs `;` between the columns." * (delimiter == "," and index >= width)
                 cause = f"{quote(_text(cell))} is in column {index + 1}, which has no name in the header."
                 raise refuse(row, f"{cause} Name the column or remove the value.{comma}")
-    cells = tuple(tuple(row.cells[index] for index in columns.values()) for row in body)
-    return Table(place, tuple(columns), tuple(row.line for row in body), cells, delimiter, tuple(notes))
+    cells = tuple(tuple(map(row.cells.__getitem__, columns.values())) for row in body)
+    written = tuple(_text(header.cells[index]) for index in columns.values())
+    return Table(place, tuple(columns), tuple(row.line for row in body), cells, delimiter, tuple(notes), written)

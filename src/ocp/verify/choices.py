@@ -23,6 +23,8 @@ def choice_findings(evidence: Evidence, by_switches: Array, limit: float) -> dic
     }
     problem, cost = evidence.problem, evidence.scales.cost
     functions = problem.functions
+    if len(functions.steady):
+        findings["steady_start"] = _steady_start(evidence, limit)
     if not len(functions.chosen):
         return findings
     terms, starting = _terms(evidence, by_switches)
@@ -43,6 +45,15 @@ def choice_findings(evidence: Evidence, by_switches: Array, limit: float) -> dic
     if starting.all():
         findings["chosen_stationarity"] = Finding.not_applicable("every chosen parameter is checked in free_start")
     return findings
+
+
+def _steady_start(evidence: Evidence, limit: float) -> Finding:
+    """A steady state's costate before t = 0 must be what its end is worth, which the measure of its start carries."""
+    costates, scales, steady = evidence.samples.costate, evidence.scales, evidence.problem.functions.steady
+    sizes = np.maximum(np.abs(costates).max(axis=(0, 1)), 1e-3 * scales.cost / scales.state)
+    gaps = np.abs(costates[0, 0] + evidence.jumps[0]) / sizes
+    first = (np.arange(len(costates)) == 0).astype(float)
+    return Finding.of(gaps[steady].max(), limit, "the costates at t = 0 against those at the end of the cycle", first)
 
 
 def _terms(evidence: Evidence, by_switches: Array) -> tuple[Array, Array]:

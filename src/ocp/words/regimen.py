@@ -1,26 +1,44 @@
 """Amounts in words: "Docetaxel: 289 mg on day 0, then about 315 mg every 21 days, 6 doses, 1,864 mg in all"."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Collection
 
 import numpy as np
 
 from ocp.case import Case, Control
 from ocp.case.jumps import meets_a_jump
 from ocp.problem import Array, Table
-from ocp.words.text import COUNTED_UNITS, exactly, number, one_line, title
+from ocp.words.clock import Clock
+from ocp.words.text import exactly, number, one_line, title
 
 _ALIKE = 0.02  # doses within this share of the largest among them are spoken of as one
 _NONE = 1e-6  # of the largest dose: an interior-point solver stops this near 0, never on it
 _MOST_RUNS = 7
-_DAYS = {"hour": 24, "h": 24, "hr": 24}  # in the case's unit
 
 
-def regimen_in_words(case: Case, amounts: Table) -> dict[str, str]:
+def regimen_in_words(case: Case, amounts: Table, final_time: float) -> dict[str, str]:
     """A sentence for each amount, by its name. `amounts` has the columns of amounts.csv."""
     return {
-        control.name: f"{title(control)}: " + _describe(case, control, *doses_of(amounts, control)[:2])
+        control.name: f"{title(control)}: " + _describe(case, control, *doses_of(amounts, control), final_time)
         for control in (case.amounts if amounts else ())
     }
+
+
+def in_brief(case: Case, regimens: Collection[str], shared: bool = True) -> tuple[dict[str, str], str]:
+    """Return each regimen's sentences as the cell of a table, such as "750 mg every 12 h".
+
+    An infusion's length that all have is `shared`: it is left out, and returned as a sentence of its own.
+    """
+    briefs = {}
+    for regimen in regimens:
+        text = regimen.removeprefix(f"{title(case.controls[0])}: ") if len(case.controls) == 1 else regimen
+        briefs[regimen] = re.sub(r", [\d,]+ doses, [^;]* in all", "", text)
+    lengths = {tuple(re.findall(r", over ([^,;]+)", text)) for text in briefs.values()}
+    note = ""
+    if shared and len(case.controls) == 1 and len(lengths) == 1 and (length := lengths.pop()):
+        note = f"Each dose is infused over {length[0]}."
+        briefs = {regimen: text.replace(f", over {length[0]}", "") for regimen, text in briefs.items()}
+    return {regimen: re.sub(r"(?<=\d) hours?\b", " h", text) for regimen, text in briefs.items()}, note
 
 
 def every_digit_matters(case: Case, control: Control) -> bool:
@@ -44,42 +62,7 @@ def doses_of(amounts: Table, control: Control) -> tuple[Array, Array, Array]:
     return amounts["time"][own], amounts["amount"][own], amounts["duration"][own]
 
 
-@dataclass(frozen=True)
-class _Clock:
-    unit: str
-    length: float = 1  # in the case's unit
-    chosen: bool = False  # whether the times are chosen, so that they may lie just beside another
-
-    @classmethod
-    def for_times(cls, times: Array, unit: str, chosen: bool) -> "_Clock":
-        """Hours are told as days where every dose is on a whole one."""
-        word = one_line(unit).lower().removesuffix("s")
-        if (
-            word in _DAYS
-            and times.max() > _DAYS[word]
-            and np.allclose(days := times / _DAYS[word], days.round(), rtol=0, atol=1e-12)
-        ):
-            return cls("day", _DAYS[word], chosen)
-        return cls(word if word in COUNTED_UNITS else one_line(unit), 1, chosen)
-
-    def _number(self, t: float) -> str:
-        return exactly(t / self.length) if self.chosen else number(t / self.length, 4)
-
-    def time(self, t: float) -> str:
-        text = self._number(t)
-        return f"{self.unit} {text}" if self.unit in COUNTED_UNITS else f"t = {text} {self.unit}".rstrip()
-
-    def at(self, t: float) -> str:
-        return f"{'on' if self.unit == 'day' else 'at'} {self.time(t)}"
-
-    def every(self, gap: float) -> str:
-        text = self._number(gap)
-        if self.unit in COUNTED_UNITS:
-            return f"every {self.unit}" if text == "1" else f"every {text} {self.unit}s"
-        return f"every {text} {self.unit or 'units of time'}"
-
-
-def _describe(case: Case, control: Control, times: Array, amounts: Array) -> str:
+def _describe(case: Case, control: Control, times: Array, amounts: Array, durations: Array, end: float) -> str:
     if not amounts.any():
         return "none"
     exact, chosen = (
@@ -87,7 +70,7 @@ def _describe(case: Case, control: Control, times: Array, amounts: Array) -> str
         any(map(case.is_open, control.dosing.clocks if control.dosing else ())),
     )
     given = without_residue(amounts, exact)
-    clock = _Clock.for_times(times, case.time_unit, chosen)
+    clock = Clock.of(case.time_unit, chosen)
 
     def quantity(value: float, digits: int = 3) -> str:
         text = exactly(value) if exact else number(value, digits)
@@ -101,21 +84,31 @@ def _describe(case: Case, control: Control, times: Array, amounts: Array) -> str
         if len(run) == 1:
             return f"{dose} {clock.at(t[0])}"
         gaps = np.diff(t)
-        if not np.allclose(gaps, gaps[0], rtol=1e-6, atol=0) or not gaps[0]:
-            return f"{dose} each time from {clock.time(t[0])} to {clock.time(t[-1])}"
+        if not _is_even(gaps):
+            return f"{dose} {clock.uneven(t)}"
         in_step = np.isclose(t[0] - times[run.start - 1], gaps[0], rtol=1e-6, atol=0) if run.start else t[0] == 0
         since, until = f" from {clock.time(t[0])}" * (not in_step), f" to {clock.time(t[-1])}" * (not last)
         return f"{dose} {clock.every(gaps[0])}{since}{until}"
 
     runs = _runs(given, 0 if exact else _ALIKE)
+    over = clock.over(durations[given != 0])
+    around = np.diff(times, append=times[0] + end)
+    if case.steady and len(runs) == 1 and _is_even(around) and (times[0] == 0 or len(case.controls) == 1):
+        return f"{quantity(float(given.mean()))} {clock.every(around[0])}{over}"
     phrases = [phrase(run) for run in runs]
     if len(runs) > _MOST_RUNS:
         rest = given[runs[3].start : runs[-1].start]
         span = f"between {quantity(rest.min())} and {quantity(rest.max())}"
         phrases[3:-1] = [f"{span} to {clock.time(times[runs[-1].start - 1])}"]
     text = ", ".join([*phrases[:-1], "then " * (len(phrases) > 1) + phrases[-1]])
+    if case.steady:
+        return f"{text}{over}, all repeated {clock.every(end)}"
     count = np.count_nonzero(given)
-    return f"{text}, {count:,} doses, {quantity(given.sum(), 4)} in all" if count > 1 else text
+    return f"{text}{over}, {count:,} doses, {quantity(given.sum(), 4)} in all" if count > 1 else text + over
+
+
+def _is_even(gaps: Array) -> bool:
+    return bool(gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=1e-6, atol=0))
 
 
 def _runs(amounts: Array, alike: float) -> list[range]:

@@ -1,6 +1,7 @@
 """A schedule in words: "Chemotherapy: full dose to day 2.34, tapering to day 3.17, then off"."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -29,6 +30,8 @@ class Scheduled(Protocol):
     def trajectory(self) -> Table: ...
     @property
     def amounts(self) -> Table: ...
+    @property
+    def doses(self) -> Table: ...
 
 
 def schedule_in_words(solution: Scheduled) -> dict[str, str]:
@@ -36,12 +39,12 @@ def schedule_in_words(solution: Scheduled) -> dict[str, str]:
     if not solution.arcs:
         return {}
     case, rows = solution.case, solution.trajectory
-    numbers, amounts = values(case, solution.chosen), regimen_in_words(case, solution.amounts)
+    numbers, amounts = values(case, solution.chosen), regimen_in_words(case, solution.amounts, rows["t"][-1])
     return {
         control.name: amounts.get(control.name)
         or f"{title(control)}: "
         + describe(
-            solution.arcs[control.name],
+            _by_periods(solution.arcs[control.name], solution.doses, control.name),
             rows["t"],
             rows[control.name],
             (low, high),
@@ -50,6 +53,19 @@ def schedule_in_words(solution: Scheduled) -> dict[str, str]:
         )
         for control, low, high in zip(case.controls, numbers.control_min, numbers.control_max, strict=True)
     }
+
+
+def _by_periods(arcs: Sequence[Arc], doses: Table, name: str) -> Sequence[Arc]:
+    """Return the arcs cut wherever a rate that is held on periods changes, if so few can each be told."""
+    if name not in doses:
+        return arcs
+    rates = doses[name]
+    changes = doses["start"][1:][np.abs(np.diff(rates)) > 1e-4 * np.abs(rates).max()].tolist()
+    found: list[Arc] = []
+    for arc in arcs:
+        cuts = [time for time in changes if arc.start < time < arc.end and arc.kind not in ("min", "max")]
+        found += [Arc("interior", *ends) for ends in pairwise([arc.start, *cuts, arc.end])] if cuts else [arc]
+    return found if len(found) <= MOST_ARCS else arcs
 
 
 def describe(

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from ocp.case import Control, State
+from ocp.case import Case, Control, State
 
 # Control characters but the newline, direction overrides, and halves of surrogate pairs.
 UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -36,6 +36,23 @@ def exactly(value: float | None) -> str:
 
 def title(variable: State | Control) -> str:
     return one_line(variable.label) or variable.name
+
+
+def exposure_word(case: Case, control: Control) -> str:
+    """Return what its sum or its integral is called. Where there are doses, readers take exposure for the AUC."""
+    return "Total dose" if control.adds or control.dosing or case.dosing or case.amounts else "Exposure"
+
+
+def caption_of_name(case: Case, name: str) -> tuple[str, str]:
+    """Return the label and the unit of a definition or an outcome. Any other name is its own label."""
+    caption = case.captions.get(name)
+    return (one_line(caption.label) or name, one_line(caption.unit)) if caption else (name, "")
+
+
+def few(names: Iterable[str], most: int = 8) -> str:
+    """Return the first of them, and how many more there are."""
+    listed = list(map(one_line, names))
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
 
 
 def with_unit(text: str, unit: str) -> str:

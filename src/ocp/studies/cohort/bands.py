@@ -1,15 +1,17 @@
-"""Percentiles across the patients, over time: of the states, and of the definitions that a constraint or stop names."""
+"""Percentiles across the patients, over time: of the states, and of the definitions that the case watches."""
 
 import math
 
 import numpy as np
 
-from ocp.case import Case, names
+from ocp.case import Case
 from ocp.problem import Array
-from ocp.simulation.courses import AFTER_JUMPS, BEFORE_JUMPS, Outputs
+from ocp.simulation.courses import Outputs
+from ocp.simulation.doses import AFTER_JUMPS, BEFORE_JUMPS
 from ocp.simulation.segments import EVENT, START
 from ocp.simulation.trajectory import Trajectories
 from ocp.solution.reported import definitions_in_time
+from ocp.words.targets import watched
 
 PERCENTILES = (5, 25, 50, 75, 95)
 _KEPT = 20_000_000  # numbers. Beyond that, the bands are those of every second or third patient
@@ -24,8 +26,7 @@ class Bands:
     """
 
     def __init__(self, case: Case, first: Trajectories, end: float, count: int) -> None:
-        judged = [*(side for c in case.constraints for side in (c.left, c.right)), *filter(None, [case.stop])]
-        named = frozenset().union(*map(names, judged))
+        named = watched(case)
         self.names = [*(state.name for state in case.states), *(n for n in definitions_in_time(case) if n in named)]
 
         starts, steps = first.segments[:, START], first.ends.t[first.owner == np.bincount(first.owner).argmax(), 0]

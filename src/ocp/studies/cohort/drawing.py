@@ -1,4 +1,4 @@
-"""Where the patients come from: a table, or a draw around the case's own values."""
+"""Where the patients come from: a table, a draw around the case's own values, or the case's population."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ocp.case import InputError, limits
+from ocp.case import Case, InputError, limits
 from ocp.case.errors import quote, suggest
 from ocp.case.options import percent
 from ocp.case.spelling import canonical
+from ocp.patients.individuals import check_typical, draw_effects, effects_of, individual
 from ocp.patients.patients import Population, numbered, read_population
+from ocp.problem import Array
 from ocp.tables import Source
 
 Spread = str | Iterable[str] | Mapping[str, float | str]
@@ -22,37 +24,61 @@ _WIDEST = {"uniform": 100, "lognormal": 1000}  # per cent
 
 @dataclass(frozen=True)
 class Draw:
-    """Each value is independent of the others. It is uniform within its percentage of the nominal one; or lognormal,
-    with that as its median and the percentage as its coefficient of variation."""
+    """How patients are drawn: a row of a table, then a spread, and then the random effects of a case's population.
+
+    Each value of the spread is independent of the others. It is uniform within its percentage of the nominal one; or
+    lognormal, with that as its median and the percentage as its coefficient of variation.
+    """
 
     nominal: Mapping[str, float]
     spread: Mapping[str, float]
     distribution: str
     seed: int
+    model: Case | None = None  # whose `population` gives the effects
+    table: Population | None = None
+    in_turn: bool = False  # whether the patients are the table's own, and not drawn from its rows
 
     def sample(self, size: int, fresh: bool = False) -> Population:
         """Patient by patient, so that a larger sample begins with the smaller one. A `fresh` one has none of them."""
+        names, stated, place = numbered(size), self._spread(size, fresh), "--spread" if self.spread else "population"
+
+        def refuse(row: int, error: InputError) -> InputError:
+            return InputError(f"it gives an impossible patient, so narrow it. {error}", place=place)
+
+        if not (self.model and (population := self.model.population)):
+            return Population(names, stated, place, refuse, fresh=fresh)
+        of_rows, of_effects = np.random.default_rng([self.seed, 1 + fresh]).spawn(2)
+        table, rows = self.table, np.arange(size)
+        if table:
+            rows = rows % len(table.names) if self.in_turn else (of_rows.random(size) * len(table.names)).astype(int)
+            stated = {address: column[rows] for address, column in table.stated.items()} | stated
+            names = list(table.names) if self.in_turn and size == len(table.names) else names
+        typical = individual(self.model, stated, {})
+        check_typical(population, typical, lambda k, error: table.refuse(rows[k], error) if table else refuse(k, error))
+        effects = effects_of(population, draw_effects(population, typical, of_effects, size))
+        return Population(names, stated, place, refuse, table.notes if table else (), effects, fresh)
+
+    def _spread(self, size: int, fresh: bool) -> dict[str, Array]:
         rng, shape = np.random.default_rng(self.seed).spawn(2)[fresh], (size, len(self.spread))
         shares = np.array(list(self.spread.values())) / 100
         if self.distribution == "uniform":
             factors = 1 + shares * rng.uniform(-1, 1, shape)
         else:
             factors = np.exp(np.sqrt(np.log1p(shares**2)) * rng.standard_normal(shape))
-        given = {name: self.nominal[name] * factors[:, j] for j, name in enumerate(self.spread)}
-
-        def refuse(row: int, error: InputError) -> InputError:
-            return InputError(f"it gives an impossible patient, so narrow it. {error}", place="--spread")
-
-        return Population(numbered(size), given, "--spread", refuse)
+        return {name: self.nominal[name] * factors[:, j] for j, name in enumerate(self.spread)}
 
     def __str__(self) -> str:
-        if self.distribution == "uniform":
-            return (
-                f"uniform in {', '.join(f'{name} ±{pct:g}%' for name, pct in self.spread.items())} (seed {self.seed})"
-            )
-        return (
-            f"lognormal in {', '.join(f'{name} (CV {pct:g}%)' for name, pct in self.spread.items())} (seed {self.seed})"
+        form = "{} ±{:g}%" if self.distribution == "uniform" else "{} (CV {:g}%)"
+        parts = (
+            [f"{self.distribution} in {', '.join(form.format(*each) for each in self.spread.items())}"]
+            if self.spread
+            else []
         )
+        if self.model and self.model.population and (effects := self.model.population.spread):
+            parts.append(f"from the population's spread in {', '.join(effects)}")
+        if self.table:
+            parts.append(f"with {', '.join(self.table.stated)} from a table")
+        return f"{', '.join(parts)} (seed {self.seed})"
 
 
 def recruit(
@@ -62,21 +88,39 @@ def recruit(
     spread: Spread | None,
     size: int | None,
     distribution: str | None,
+    model: Case | None = None,
 ) -> tuple[Population, Draw | None, dict[str, Any]]:
-    """The patients, how they were drawn, and the settings that give them again without any of the user's files."""
+    """Return the patients, how they were drawn, and the settings that give them again without the user's files.
+
+    With a `model`, its population adds the random effects, and without `patients` its covariates.
+    """
+    if model and not model.population:
+        cause = "the case has no `population`. Add one, as in `population: {spread: {CL: {cv: 30%}}}`."
+        raise InputError(cause, place="--population")
+    settings: dict[str, Any] = {"population": True} if model else {}
     if patients is not None and spread is None and size is None and distribution is None:
         found = read_population(patients, nominal)
-        columns = {address: column.tolist() for address, column in found.given.items()}
-        return found, None, {"patients": {"patient": found.names, **columns}}
-    if patients is not None or spread is None:
-        raise InputError("give either --patients FILE, or --spread with --size, as in --spread b,alpha=10%.")
+        columns = {address: column.tolist() for address, column in found.stated.items()}
+        draw = Draw(nominal, {}, "uniform", seed, model, found, in_turn=True) if model else None
+        return (
+            draw.sample(len(found.names)) if draw else found,
+            draw,
+            settings | {"patients": {"patient": found.names, **columns}},
+        )
+    if patients is not None or (spread is None and not (model and distribution is None)):
+        raise InputError(
+            "give either --patients FILE, or --spread with --size, as in --spread b,alpha=10%. "
+            "Or add a `population` to the case."
+        )
     if (kind := str(distribution or "uniform").lower()) not in _WIDEST:
         raise InputError(f"expected uniform or lognormal, not {quote(distribution)}.", place="--distribution")
     if size is not None and not (isinstance(size, Integral) and 1 <= size <= limits.PATIENTS):
         raise InputError(f"expected a whole number from 1 to {limits.PATIENTS:,}, not {quote(size)}.", place="--size")
-    draw, size = Draw(nominal, _read_spread(spread, nominal, _WIDEST[kind]), kind, seed), int(size or SIZE)
-    settings = {"spread": {address: f"{pct!r}%" for address, pct in draw.spread.items()}, "size": size}
-    return draw.sample(size), draw, settings | ({} if kind == "uniform" else {"distribution": kind})
+    covariates = model.population.covariates if model and model.population else ""
+    shares, size = {} if spread is None else _read_spread(spread, nominal, _WIDEST[kind]), int(size or SIZE)
+    draw = Draw(nominal, shares, kind, seed, model, read_population(covariates, nominal) if covariates else None)
+    settings |= {"spread": {address: f"{pct!r}%" for address, pct in shares.items()}} if shares else {}
+    return draw.sample(size), draw, settings | {"size": size} | ({} if kind == "uniform" else {"distribution": kind})
 
 
 def _read_spread(spread: Spread, known: Mapping[str, float], widest: float) -> dict[str, float]:

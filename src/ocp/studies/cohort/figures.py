@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from ocp.case import Control, State
 from ocp.output.axes import Definition, axis_label, from_zero, hide_noise, pages, spread_decades
-from ocp.output.limits import LIMIT, limit_legend, mark_limits
+from ocp.output.limits import LIMIT, SHADE, limit_legend, mark_limits
 from ocp.output.overlay import Curve, draw_control
 from ocp.output.style import COLOURS, INK, Plot, decade, label, panels, round_ticks, time_label
 from ocp.output.tabular import evenly_spaced
@@ -26,6 +26,8 @@ from ocp.studies.cohort.tables import outcome_name
 from ocp.studies.engine.curves import curve_of
 from ocp.studies.simulate.figures import schedule_plots
 from ocp.studies.simulate.simulation import Simulation
+from ocp.words.targets import caption_of, grouped
+from ocp.words.text import with_unit
 
 _BANDS = (("5", "95", "#D6EBF8"), ("25", "75", "#93C6E8"))
 _NOMINAL: dict[str, Any] = {"color": COLOURS[1], "linestyle": "--", "linewidth": 1.1}
@@ -59,8 +61,8 @@ def plots(cohort: Cohort) -> list[Plot]:
                 "The states across the patients: percentiles at each time."
                 + " Those who have stopped are left out." * bool(case.stop)
             )
-            defined = [Definition(name) for name in case.definitions if f"{name}_p50" in played.bands]
-            found += pages("bands", caption, partial(_bands, cohort, nominal), [*case.states, *defined], 12)
+            defined = [Definition.of(case, name) for name in case.definitions if f"{name}_p50" in played.bands]
+            found += pages("bands", caption, partial(_bands, cohort, nominal), [*defined, *case.states], 12)
             caption = f"Each patient's {outcome_name(cohort).removeprefix('the ')}, the most telling parameter first."
             found.append(Plot("outcomes", caption + some, partial(_outcomes, cohort, played)))
         if len(cohort.predictors) > 1 and 0 < played.met.sum() < len(played.met):
@@ -99,18 +101,23 @@ def _outcomes(cohort: Cohort, played: Played) -> Figure:
     limit, legend = cohort.deciding_limit, _fate_legend(played.met) if played.limits else []
     outcome = played.objective if limit is None else played.value[:, limit]
     targets = np.unique([] if limit is None else played.target[played.sound, limit])
+    window = next((each for each in grouped(cohort.case, len(played.limits)) if limit in each), ())
+    ends = np.unique(played.target[played.sound][:, list(window)]) if len(targets) == 1 else np.empty(0)
     if len(targets) == 1:
         legend.append(Line2D([], [], label="limit", **LIMIT))
     # A tumour may end many decades below its limit, where the digits are noise and the difference means nothing.
     floor = 100 ** np.floor(np.log10(_DEPTH * targets[0]) / 2) if len(targets) == 1 and targets[0] > 0 else 0
     least, most = np.nanmin(np.append(outcome, targets)), np.nanmax(np.append(outcome, targets))
     decades = 0 < 100 * max(least, floor) < most and least > -floor
-    figure, panes = _against_parameters(cohort, outcome_name(cohort).replace("the objective", "Objective"), legend)
+    name = "Objective" if limit is None else with_unit(outcome_name(cohort), caption_of(cohort.case, limit).unit)
+    figure, panes = _against_parameters(cohort, name, legend)
     for axes, column in panes:
         _dots(axes, column, np.maximum(outcome, floor) if decades else outcome, played.met)
         hide_noise(axes)
-        if len(targets) == 1:
-            axes.axhline(targets[0], **LIMIT)
+        for end in ends if len(ends) <= 2 else targets:
+            axes.axhline(end, **LIMIT)
+        if len(ends) == 2:
+            axes.axhspan(*ends, **SHADE)
         if decades:
             axes.set_yscale("log")
             axes.minorticks_off()

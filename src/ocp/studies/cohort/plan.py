@@ -35,6 +35,7 @@ class CohortPlan(Plan):
         chosen: Mapping[str, float] | None = None,
         distribution: str | None = None,
         share: float | str | None = None,
+        population: bool = False,
     ) -> None:
         """The settings hold the tables themselves, so a resumed cohort needs none of the user's files."""
         if solves := (schedule is None and not case.is_decided) or personal or robust:
@@ -43,9 +44,12 @@ class CohortPlan(Plan):
         if case.solver.accuracy is None and solves:
             case, refined = load(case, {"solver.accuracy": DEFAULT_ACCURACY}), True
         self.personal, self.robust, self.refined, self.share = personal, robust, refined, _share(share, robust)
-        self.population, self.draw, who = recruit(addresses(case), case.qpso.seed, patients, spread, size, distribution)
+        model = case if population or (case.population and patients is None and spread is None) else None
+        self.population, self.draw, who = recruit(
+            addresses(case), case.qpso.seed, patients, spread, size, distribution, model
+        )
         self.patients = self.population.patients(case)
-        self.spread = dict(self.draw.spread) if self.draw else None
+        self.spread = dict(self.draw.spread) if self.draw and self.draw.spread else None
         self.fresh: Patients | None = None  # drawn like the patients, to test a schedule that was fitted to them
         self.fitted = self.patients  # those that a robust schedule is fitted to. The cohort's own come first
         if self.draw and robust:

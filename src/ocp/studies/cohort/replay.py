@@ -8,14 +8,17 @@ import numpy as np
 from ocp.case import Case, show
 from ocp.case.rules import exposure_of
 from ocp.patients.patients import Patients
+from ocp.patients.records import Actions
 from ocp.problem import Array, Decision, Problem, Progress
 from ocp.runtime.parallel import processors
 from ocp.search.playing import subjects_of
 from ocp.simulation import Limit, Subjects, limits_of, scales_under, simulate
 from ocp.simulation.confirmed import CohortSimulation
+from ocp.simulation.resets import ScheduledResets
 from ocp.simulation.undefined import breakdown
+from ocp.solution.standing import tolerance
 from ocp.studies.cohort.bands import Bands
-from ocp.studies.simulate.simulation import CONFIRMED, tolerance
+from ocp.studies.simulate.simulation import CONFIRMED
 
 _FIRST = 8  # patients, who show the times at which the bands are needed
 _WORST = {"<=": "highest", ">=": "lowest", "==": "furthest"}
@@ -60,13 +63,27 @@ class Played:
 
 
 @np.errstate(all="ignore")
-def replay(case: Case, decision: Decision, patients: Patients, progress: Progress, banded: bool = False) -> Played:
-    problem, count = Problem.of(case, outcomes=True).choosing(decision.chosen), len(patients)
+def replay(
+    case: Case,
+    decision: Decision,
+    patients: Patients,
+    progress: Progress,
+    banded: bool = False,
+    resets: Actions | None = None,
+) -> Played:
+    resetting, count = (
+        ScheduledResets(case, resets, decision.final_time, processors()) if resets else None,
+        len(patients),
+    )
+    problem = (
+        resetting.problem(decision.chosen) if resetting else Problem.of(case, outcomes=True).choosing(decision.chosen)
+    )
     real = [not limit.measure for limit in limits_of(problem)]
     scales, bands = scales_under(problem, decision), None
 
     def subjects(among: Array) -> Subjects:
-        return subjects_of(problem, patients, among, problem.choice({})[None])
+        own = subjects_of(problem, patients, among, problem.choice({})[None])
+        return resetting.filled(problem, own) if resetting else own
 
     if banded:
         first = simulate(problem, [decision], scales, CONFIRMED, subjects(np.arange(count)[:_FIRST]), confirm=False)

@@ -152,7 +152,7 @@ class Cohort(Result):
             return ()
         limit = self.deciding_limit
         outcome = played.objective if limit is None else played.value[:, limit] - played.target[:, limit]
-        return predictors(self.plan.patients.given, played.met, outcome)
+        return predictors(self.plan.patients.given, played.met, outcome, played.sound[:, None] & ~played.holds)
 
     @property
     def status(self) -> str:
@@ -179,7 +179,7 @@ class Cohort(Result):
     @property
     def warnings(self) -> tuple[str, ...]:
         plan, assessment, played = self.plan, self.tested, self.played
-        found = [*plan.population.notes, *unlinked(plan.case, plan.population.given)]
+        found = [*plan.population.notes, *unlinked(plan.case, plan.population.stated)]
         if plan.refined:
             found.append(
                 f"The case has solver.accuracy off. It is set to {plan.case.solver.accuracy:g} here, because a "
@@ -231,7 +231,7 @@ class Cohort(Result):
         if not (assessment and assessment.played):
             return None
         # The patients that a schedule was fitted to say nothing about how sure its success is.
-        return Share.of(assessment.played.met, sampled=self.plan.spread is not None and assessment.kind != "robust")
+        return Share.of(assessment.played.met, sampled=self.plan.draw is not None and assessment.kind != "robust")
 
     def _verdict(self, assessment: Assessment) -> str:
         subject = SCHEDULES[assessment.kind].capitalize()
@@ -263,7 +263,13 @@ def _results(played: Played, named: Mapping[str, Array]) -> Iterator[tuple[Any, 
         if own[0] is None:
             yield met, *[None] * len(own), "the equations cannot be integrated"
         else:
-            yield met, *own, "; ".join(compress(texts, broken)) if confirmed else "the simulation cannot be confirmed"
+            yield (
+                met,
+                *own,
+                "; ".join(dict.fromkeys(compress(texts, broken)))
+                if confirmed
+                else "the simulation cannot be confirmed",
+            )
 
 
 def _troubles(played: Played) -> list[str]:

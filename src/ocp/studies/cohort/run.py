@@ -21,11 +21,13 @@ from ocp.studies.simulate.schedule import Regimen, read_schedule
 from ocp.studies.simulate.simulation import Simulation, simulate
 
 
-def try_schedule(plan: CohortPlan, progress: Progress = lambda stage, done, total: None) -> Cohort:
+def try_schedule(
+    plan: CohortPlan, progress: Progress = lambda stage, done, total: None, workers: int | None = None
+) -> Cohort:
     """All but the personal optima. Ctrl-C gives a Cohort too, whose status is `interrupted`."""
     try:
-        first = assess(plan.case, plan.regimen, plan.population, progress, banded=not plan.robust)
-        return _made_robust(plan, first, progress) if plan.robust else Cohort(plan, first)
+        first = assess(plan.case, plan.regimen, plan.population, progress, not plan.robust, workers)
+        return _made_robust(plan, first, progress, workers) if plan.robust else Cohort(plan, first)
     except KeyboardInterrupt:
         return Cohort(plan, None)
 
@@ -42,23 +44,28 @@ def add_personal(
 
 
 def assess(
-    case: Case, regimen: Regimen | None, population: Population, progress: Progress, banded: bool = False
+    case: Case,
+    regimen: Regimen | None,
+    population: Population,
+    progress: Progress,
+    banded: bool = False,
+    workers: int | None = None,
 ) -> Assessment:
     """Of a given schedule, or else of the nominal optimum."""
     if regimen:
         own = without_rules(case, regimen.replacing)
-        played = replay(own, regimen.decision, population.patients(own), progress, banded)
+        played = replay(own, regimen.decision, population.patients(own), progress, banded, regimen.resets)
         return Assessment("rule" if own.ruled else "given", None, regimen.decision, simulate(case, regimen), played)
-    solution, kind = _solve(case, None, None, progress), "tuned" if case.ruled else "nominal"
+    solution, kind = _solve(case, None, None, progress, workers), "tuned" if case.ruled else "nominal"
     if (decision := solution.decision) is None:
         return Assessment(kind, solution)
     played = replay(case, decision, population.patients(case), progress, banded)
     return Assessment(kind, solution, decision, _on_nominal(case, solution), played)
 
 
-def _made_robust(plan: CohortPlan, first: Assessment, progress: Progress) -> Cohort:
+def _made_robust(plan: CohortPlan, first: Assessment, progress: Progress, workers: int | None) -> Cohort:
     case, start = plan.case, None if plan.regimen and plan.regimen.replacing else first.decision
-    solution = _solve(case, start, Quota.of_share(plan.fitted, plan.size, plan.share), progress)
+    solution = _solve(case, start, Quota.of_share(plan.fitted, plan.size, plan.share), progress, workers)
     if (decision := solution.decision) is None:
         return Cohort(plan, Assessment("robust", solution), first)
     played = replay(case, decision, plan.patients, progress, banded=True)
@@ -66,8 +73,12 @@ def _made_robust(plan: CohortPlan, first: Assessment, progress: Progress) -> Coh
     return Cohort(plan, Assessment("robust", solution, decision, _on_nominal(case, solution), played), first, fresh)
 
 
-def _solve(case: Case, start: Decision | None, quota: Quota | None, progress: Progress) -> Solution:
-    solution = pipeline.solve(case, start=start, progress=progress, compare=False, workers=processors(), quota=quota)
+def _solve(
+    case: Case, start: Decision | None, quota: Quota | None, progress: Progress, workers: int | None
+) -> Solution:
+    solution = pipeline.solve(
+        case, start=start, progress=progress, compare=False, workers=workers or processors(), quota=quota
+    )
     if solution.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     return solution

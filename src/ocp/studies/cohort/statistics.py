@@ -35,27 +35,34 @@ class Share:
 @dataclass(frozen=True)
 class Predictor:
     parameter: str
-    fails_when: str | None  # "high" or "low", where the AUC differs from 1/2 at the 5% level
+    fails_when: str | None  # "high", "low" or "both ends", by a test at the 5% level
     auc: float | None  # the chance that a patient who fails has a higher value than one who does not
     correlation: float | None  # Spearman's, with the outcome
 
 
-def predictors(given: Mapping[str, Array], met: Array, outcome: Array) -> tuple[Predictor, ...]:
-    """Each value on its own, the most telling first."""
-    failed, passed = int((~met).sum()), int(met.sum())
-    known = np.isfinite(outcome)
-    found = []
+def predictors(given: Mapping[str, Array], met: Array, outcome: Array, broken: Array) -> tuple[Predictor, ...]:
+    """Return each value on its own, the most telling first. `broken` says which limits each patient breaks."""
+    known, found, strengths = np.isfinite(outcome), [], {}
     for name, column in given.items():
-        auc, side = None, None
-        if failed and passed:
-            # Mann and Whitney's test, by the normal approximation with a correction for continuity.
-            ranks = _ranks(column)
-            excess, spread = ranks[~met].sum() - failed * ranks.mean(), ranks.std(ddof=1)
-            auc = float(0.5 + excess / (failed * passed))
-            if abs(excess) - 0.5 > _Z * spread * (failed * passed / len(met)) ** 0.5:
-                side = "high" if auc > 0.5 else "low"
+        auc, side = _separation(column, ~met)
+        by_limit = [_separation(column[met | own], own[met | own]) for own in broken.T if own.any()]
+        aucs = [auc]
+        if {"high", "low"} <= {own for _, own in by_limit}:
+            side, aucs = "both ends", [own for own, _ in by_limit]
+        strengths[name] = max(0.0 if own is None else abs(own - 0.5) for own in aucs)
         found.append(Predictor(name, side, auc, _correlation(column[known], outcome[known])))
-    return tuple(sorted(found, key=lambda p: (-abs(0.0 if p.auc is None else p.auc - 0.5), -abs(p.correlation or 0))))
+    return tuple(sorted(found, key=lambda p: (-strengths[p.parameter], -abs(p.correlation or 0))))
+
+
+def _separation(values: Array, failing: Array) -> tuple[float | None, str | None]:
+    """Mann and Whitney's test, by the normal approximation with a correction for continuity: its AUC and its side."""
+    failed, passed = int(failing.sum()), int((~failing).sum())
+    if not (failed and passed):
+        return None, None
+    ranks = _ranks(values)
+    excess, spread = ranks[failing].sum() - failed * ranks.mean(), ranks.std(ddof=1)
+    is_clear = abs(excess) - 0.5 > _Z * spread * (failed * passed / len(values)) ** 0.5
+    return float(0.5 + excess / (failed * passed)), ("high" if excess > 0 else "low") if is_clear else None
 
 
 def _correlation(first: Array, second: Array) -> float | None:

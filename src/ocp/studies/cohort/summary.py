@@ -1,17 +1,19 @@
 """A cohort in a few numbers: its summary.json, and what its tables and figures share with that."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from ocp.problem import Array
+from ocp.solution.standing import tolerance
 from ocp.studies.cohort.bands import PERCENTILES
 from ocp.studies.cohort.result import Cohort, mean_objective, reacting_columns
 from ocp.studies.cohort.statistics import Survival
 from ocp.studies.engine.outcome import final_column
-from ocp.studies.simulate.simulation import tolerance
+from ocp.words.regimen import regimen_in_words
 from ocp.words.schedule import schedule_in_words
+from ocp.words.targets import grouped
 
 
 def summary(cohort: Cohort) -> dict[str, Any]:
@@ -31,12 +33,12 @@ def summary(cohort: Cohort) -> dict[str, Any]:
         "final_state": nominal.final_state if nominal else {},
         "chosen": nominal.chosen if nominal else {},
         "outcomes": nominal.outcomes if nominal else {},
-        "schedule": schedule_in_words(solution) if solution else {},
+        "schedule": sentences(cohort),
         "arcs": {name: [asdict(arc) for arc in arcs] for name, arcs in solution.arcs.items()} if solution else {},
         "checks": {name: asdict(check) for name, check in solution.checks.items()} if solution else {},
         "patients": plan.size,
         "spread": plan.spread,
-        "distribution": plan.draw and plan.draw.distribution,
+        "distribution": plan.draw and (plan.draw.distribution if plan.spread else "population"),
         "share": (plan.share or (cohort.success and cohort.success.share)) if plan.robust else None,
         **({"search": asdict(solution.search)} if solution and solution.search else {}),
         **({"time_to_stop": survival_summary(cohort.survival)} if cohort.survival else {}),
@@ -48,7 +50,7 @@ def summary(cohort: Cohort) -> dict[str, Any]:
             "objective": mean_objective(before.played),
             "success": _plain(cohort.success_of(before)),
         },
-        "constraints": [{"constraint": text, "met": met} for text, met in met_by_limit(cohort)],
+        "constraints": [each.summary for each in attainments(cohort)],
         "tolerance": tolerance(cohort.case),
         "percentiles": {
             name: dict(zip(map(str, PERCENTILES), levels, strict=True)) for name, levels in percentiles(cohort).items()
@@ -84,11 +86,41 @@ def personal_column(cohort: Cohort, key: str) -> Array:
     return np.array([] if study is None or study.status == "interrupted" else [row[key] for row in study], dtype=float)
 
 
-def met_by_limit(cohort: Cohort) -> list[tuple[str, int]]:
-    played = cohort.played
-    if not played:
+def sentences(cohort: Cohort) -> dict[str, str]:
+    """Return the schedule in words. A rule gives each patient another, so that only a tuned one has any."""
+    assessment, nominal = cohort.tested, cohort.nominal
+    if not (assessment and nominal):
+        return {}
+    if assessment.solution:
+        return schedule_in_words(assessment.solution)
+    return {} if cohort.case.reacts else regimen_in_words(cohort.case, nominal.amounts, nominal.final_time)
+
+
+@dataclass(frozen=True)
+class Attainment:
+    """How many patients meet one target. A window also counts those who fall below it, and those above."""
+
+    limits: tuple[int, ...]  # their positions
+    text: str
+    met: int
+    outside: tuple[int, int] | None
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        sides = {"below": self.outside[0], "within": self.met, "above": self.outside[1]} if self.outside else {}
+        return {"constraint": self.text, "met": self.met, **sides}
+
+
+def attainments(cohort: Cohort) -> list[Attainment]:
+    if not (played := cohort.played):
         return []
-    return [(limit.text, met) for limit, met in zip(played.limits, played.holds.sum(axis=0), strict=True)]
+    found = []
+    for limits in grouped(cohort.case, len(played.limits)):
+        holds = played.holds[:, list(limits)]
+        below, *above = (~holds[played.sound]).sum(axis=0).tolist()
+        outside = (below, above[0]) if above else None
+        found.append(Attainment(limits, played.limits[limits[0]].text, int(holds.all(axis=1).sum()), outside))
+    return found
 
 
 def percentiles(cohort: Cohort) -> dict[str, Array]:

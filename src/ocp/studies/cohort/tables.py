@@ -1,27 +1,25 @@
 """A cohort's key figures and tables."""
 
-from typing import Any
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ocp.output.result import MOST_VALUES, dose_tables, listed
+from ocp.case import Case
+from ocp.output.result import MOST_VALUES, dose_tables, exposure_rows, listed
 from ocp.output.tabular import Tabular
-from ocp.patients.patients import Population
+from ocp.output.targets import targets_caption
 from ocp.studies.cohort.bands import PERCENTILES
 from ocp.studies.cohort.drawing import Draw
 from ocp.studies.cohort.result import SCHEDULES, Cohort, mean_objective, percentage
 from ocp.studies.cohort.statistics import Survival
-from ocp.studies.cohort.summary import met_by_limit, percentiles, personal_summary
-from ocp.studies.simulate.tables import constraints_caption
-from ocp.words.regimen import regimen_in_words
-from ocp.words.text import number, with_unit
-
-_MOST_NAMES = 8
+from ocp.studies.cohort.summary import attainments, percentiles, personal_summary
+from ocp.words.targets import caption_of, is_implied
+from ocp.words.text import exposure_word, few, number, with_unit
 
 
 def key_figures(cohort: Cohort) -> list[tuple[str, str]]:
     plan, assessment, before, played = cohort.plan, cohort.tested, cohort.before, cohort.played
-    rows = [("Patients", who(plan.population, plan.draw))]
+    rows = [("Patients", who(plan.patients.names, plan.patients.given, plan.draw))]
     if assessment and assessment.nominal and played:
         course = assessment.solution or assessment.nominal
         mean = (number(cohort.objective) + " (maximised)" * plan.case.maximize) * plan.case.has_objective
@@ -36,18 +34,17 @@ def key_figures(cohort: Cohort) -> list[tuple[str, str]]:
         if not plan.case.reacts:
             rows += [
                 (with_unit("Final time", plan.case.time_unit), number(course.final_time)),
-                ("Exposure", listed(course.exposure, MOST_VALUES)),
-                *(("Regimen", sentence) for sentence in regimen_in_words(plan.case, course.amounts).values()),
+                *exposure_rows(plan.case, course.exposure, MOST_VALUES),
             ]
         if assessment.kind == "robust" and (tight := _tight(cohort)):
-            rows.append(("On a limit", f"patient{'s' * (len(tight) > 1)} {_few(tight)}"))
+            rows.append(("On a limit", f"patient{'s' * (len(tight) > 1)} {few(tight)}"))
     if cohort.personal is not None and (mean_own := personal_summary(cohort)["objective"]) is not None:
         rows.append(("Personal optima", f"mean objective {number(mean_own)}"))
     return [row for row in rows if row[1]]
 
 
-def who(population: Population, draw: Draw | None) -> str:
-    return f"{len(population.names):,}, {draw or f'differing in {_few(population.given)}'}"
+def who(names: Sequence[str], varied: Collection[str], draw: Draw | None) -> str:
+    return f"{len(names):,}, {draw or f'differing in {few(varied)}'}"
 
 
 def median_text(survival: Survival) -> str:
@@ -64,19 +61,42 @@ def _tight(cohort: Cohort) -> list[str]:
     return [cohort.plan.patients.names[index] for index in np.flatnonzero(tight).tolist()]
 
 
-def _few(names: Any) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(list(names)[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+def targets(cohort: Cohort) -> Tabular | None:
+    """Return each target, with the patients' median and the share who meet it."""
+    if not (played := cohort.played):
+        return None
+    size, rows = cohort.plan.size, []
+    found = [each for each in attainments(cohort) if each.met < size or not is_implied(cohort.case, each.limits[0])]
+    has_windows = any(each.outside for each in found)
+    for each in found:
+        values = played.value[played.sound][:, list(each.limits)]
+        medians = dict.fromkeys(number(np.median(own), 4) for own in values.T if len(own))
+        median = f"{' to '.join(medians) or '-'} {caption_of(cohort.case, each.limits[0]).unit}".strip()
+        below, above = (percentage(count / size) for count in each.outside) if each.outside else ("", "")
+        shares = (below, percentage(each.met / size), above) if has_windows else (percentage(each.met / size),)
+        rows.append((each.text, median, f"{each.met:,} of {size:,}", *shares))
+    header = ("Target", "Median", "Met by", *(("Below", "Within", "Above") if has_windows else ("Share",)))
+    return Tabular(targets_caption(cohort.case), header, rows) if rows else None
+
+
+def column_in_words(case: Case, column: str) -> str:
+    """Return a column of results.csv as people read it."""
+    for control in case.controls:
+        if column == f"exposure_{control.name}" and exposure_word(case, control) != "Exposure":
+            return with_unit(f"total dose of {control.name}", control.unit if control.adds else "")
+    caption = case.captions.get(column) if column in case.outcomes else None
+    return with_unit(caption.label or column, caption.unit) if caption else column
 
 
 def tables(cohort: Cohort) -> list[Tabular]:
-    found, size = [], cohort.plan.size
+    found = []
     solution = cohort.tested.solution if cohort.tested and cohort.played and not cohort.case.ruled else None
     for name, doses in dose_tables(solution).items() if solution else ():
         found.append(Tabular(f"The {name}.", doses[0], doses[1:]))
-    if rows := [(text, f"{met:,} of {size:,}", percentage(met / size)) for text, met in met_by_limit(cohort)]:
-        found.append(Tabular(constraints_caption(cohort.case), ("Constraint", "Met by", "Share"), rows))
-    if levels := [(name, *(number(v, 4) for v in column)) for name, column in percentiles(cohort).items()]:
+    if levels := [
+        (column_in_words(cohort.case, name), *(number(v, 4) for v in column))
+        for name, column in percentiles(cohort).items()
+    ]:
         found.append(Tabular("Percentiles over the patients.", ("", *(f"{share}%" for share in PERCENTILES)), levels))
     return found + _predictor_table(cohort)
 
@@ -84,8 +104,8 @@ def tables(cohort: Cohort) -> list[Tabular]:
 def _predictor_table(cohort: Cohort) -> list[Tabular]:
     found, name = cohort.predictors, outcome_name(cohort)
     if any(each.auc is not None for each in found):
-        caption = "What predicts failure. AUC: how often one who fails has a higher value than one who does not."
-        header: tuple[str, ...] = ("Parameter", "Fails when", "AUC", f"Rank correlation with {name}")
+        caption = "What predicts failure. Higher: how often one who fails has a higher value than one who does not."
+        header: tuple[str, ...] = ("Parameter", "Fails when", "Higher", f"Rank correlation with {name}")
         rows: list[tuple[str, ...]] = [
             (p.parameter, p.fails_when or "unclear", _hundredths(p.auc), _hundredths(p.correlation)) for p in found
         ]
@@ -99,7 +119,9 @@ def _predictor_table(cohort: Cohort) -> list[Tabular]:
 
 def outcome_name(cohort: Cohort) -> str:
     limit, played = cohort.deciding_limit, cohort.played
-    return "the objective" if limit is None or played is None else played.quantities[limit]
+    if limit is None or played is None:
+        return "the objective"
+    return caption_of(cohort.case, limit).label or played.quantities[limit]
 
 
 def _hundredths(value: float | None) -> str:

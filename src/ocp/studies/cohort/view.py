@@ -14,8 +14,8 @@ from ocp.output.view import File, Overview
 from ocp.output.writer import write_files
 from ocp.studies.cohort.folder import PERSONAL, cohort_files, write_patients
 from ocp.studies.cohort.result import Cohort
-from ocp.studies.cohort.summary import summary
-from ocp.studies.cohort.tables import key_figures, tables
+from ocp.studies.cohort.summary import sentences, summary
+from ocp.studies.cohort.tables import key_figures, tables, targets
 from ocp.studies.engine.checkpoint import save_outcomes
 from ocp.studies.engine.folder import write_plan
 from ocp.studies.engine.view import unsolved
@@ -41,6 +41,8 @@ class CohortView:
             flawless=success is not None and success.share == 1 and cohort.status != "approximate",
             heading="Cohort",
             key_figures=key_figures(cohort) if self._finished else (),
+            regimen=list(sentences(cohort).values()) if self._finished and not cohort.case.ruled else (),
+            targets=targets(cohort) if self._finished else None,
             unsolved=() if cohort.personal is None else unsolved(cohort.personal),
         )
 

@@ -4,7 +4,7 @@ from ocp.output.files import csv_text
 from ocp.output.tabular import Tabular, signed
 from ocp.studies.compare.plan import Comparison
 from ocp.studies.engine.study import Study
-from ocp.words.text import number, with_unit
+from ocp.words.text import exposure_word, number, with_unit
 
 
 def tables(study: Study[Comparison]) -> list[Tabular]:
@@ -15,14 +15,17 @@ def tables(study: Study[Comparison]) -> list[Tabular]:
         [with_unit("Final time", time_unit(plan)), *(number(case["final_time"], 5) for case in cases)],
         *([column, *(number(case[column], 5) for case in cases)] for column in plan.named.values()),
     ]
+    words = {control.name: exposure_word(case, control) for case in plan.cases for control in case.controls}
     for name in plan.controls:
         changes = [signed(case[f"exposure_{name}_change_pct"]) for case in cases]
         changes[plan.baseline] = "baseline"
-        rows.append([f"Exposure {name}", *(number(case[f"exposure_{name}"], 5) for case in cases)])
-        rows.append([f"Change in exposure {name} (%)", *changes])
+        word = words[name]
+        rows.append([f"{word} {name}", *(number(case[f"exposure_{name}"], 5) for case in cases)])
+        rows.append([f"Change in {word.lower()} {name} (%)", *changes])
     rows.append(["Structure", *(case["structure"] or "-" for case in cases)])
     rows += [[f"Arcs of {name}", *(row[f"arcs_{name}"] or "-" for row in study)] for name in plan.controls]
-    caption = f"Exposure is a control's integral over time. Changes are against {study.findings['baseline']}."
+    caption = "Exposure is a control's integral over time. " if "Exposure" in words.values() else ""
+    caption += f"Changes are against {study.findings['baseline']}."
     data = csv_text([cases[0].keys(), *(case.values() for case in cases)])
     return [Tabular(caption, ["", *plan.names], rows, "comparison", data)]
 

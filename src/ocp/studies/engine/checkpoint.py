@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 
 from ocp.case import InputError
 from ocp.output.files import csv_text, write_file, write_or_beside
-from ocp.studies.engine.outcome import STATUSES, Outcome, Row, blank_row
+from ocp.studies.engine.outcome import STATUSES, Outcome, Row, blank_row, with_regimen
 from ocp.studies.engine.plan import Plan
 
 
@@ -61,7 +61,7 @@ class Checkpoint(MutableMapping[int, Outcome]):
         if index not in self:
             raise KeyError(index)
         entry = json.loads(_read(self._record, self._starts[index], self._lengths[index]))
-        return Outcome(entry["row"], _read(self._trajectories, *entry["trajectory"]))
+        return Outcome(with_regimen(entry["row"]), _read(self._trajectories, *entry["trajectory"]))
 
     def __setitem__(self, index: int, outcome: Outcome) -> None:
         place = [_append(self._trajectories, outcome.packed), len(outcome.packed)]

@@ -14,7 +14,7 @@ from ocp.case import Case, InputError, load
 from ocp.problem import Decision
 from ocp.solution import Solution, Status, WarmStart
 from ocp.studies.engine.continuation import waypoints
-from ocp.studies.engine.outcome import Outcome, failure, measure, pack
+from ocp.studies.engine.outcome import Outcome, Task, failure, measure, pack
 from ocp.studies.engine.plan import Point
 
 _MOMENT = 0.25  # seconds
@@ -32,6 +32,7 @@ class Chunk:
     origin: Case | None = None  # and its case, if it is a solved one
     stuck: bool = False  # the last point failed, so a walk towards the next would only fail again
     deaths: int = 0  # of workers, since the last outcome
+    task: Task | None = None
 
     def after(self, solution: Solution) -> "Chunk":
         """Going on from `solution`, if that is an answer."""
@@ -61,14 +62,18 @@ def advance(chunk: Chunk, seconds: float = 0) -> Advance:
         (index, point), ahead = chunk.points[0], ahead or _ahead(chunk)
         case, start = ahead.pop(0) if ahead else (None, None)
         try:
-            solution = _solved(chunk, case, start) if case else _solve(chunk, point)
+            if chunk.task:
+                outcome = chunk.task(index, load(point.case or chunk.case, point.overrides))
+            else:
+                solution = _solved(chunk, case, start) if case else _solve(chunk, point)
+                outcome, chunk = (
+                    Outcome(measure(solution), pack(index, solution, chunk.variables)),
+                    chunk.after(solution),
+                )
         except InputError as error:
             outcome = failure(str(error))
         except Exception as error:  # whatever one point does to the numerics, the rest go on
             outcome = failure(f"{type(error).__name__}: {error}")
-        else:
-            outcome = Outcome(measure(solution), pack(index, solution, chunk.variables))
-            chunk = chunk.after(solution)
         if start and not (isinstance(chunk.start, WarmStart) and chunk.start.extremal is start.extremal):
             ahead = []  # they followed a branch that the chunk has left
         outcomes.append((index, outcome))

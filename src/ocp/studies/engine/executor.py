@@ -14,7 +14,7 @@ from ocp.case import InputError
 from ocp.case.errors import quote
 from ocp.case.options import worker_count
 from ocp.runtime.parallel import processors
-from ocp.studies.engine.outcome import DAMAGED, Outcome, failure, unpack
+from ocp.studies.engine.outcome import DAMAGED, WORDS, Outcome, failure, unpack, with_regimen
 from ocp.studies.engine.plan import AnyPlan, Plan
 from ocp.studies.engine.pool import LocalPool, Pool, WorkerDiedError
 from ocp.studies.engine.study import Study
@@ -57,7 +57,7 @@ def run(
     """
     outcomes = {} if outcomes is None else outcomes
     progress = progress or (lambda stage, done, total: None)
-    start = execution.start or plan.start
+    start = plan.start if plan.task else execution.start or plan.start
     nominal = None
     with suppress(KeyboardInterrupt):
         left = plan.size - len(outcomes)
@@ -69,7 +69,8 @@ def run(
             progress("points", len(outcomes), plan.size)
             chunks = _chunks(plan, outcomes, nominal, start == "warm")
             for index, outcome in _dispatch(chunks, left, pool, helping):
-                outcomes[index] = replace(outcome, row=plan.row(index, outcome.row, nominal))
+                row = with_regimen(plan.row(index, outcome.row, nominal), outcome.row.get(WORDS))
+                outcomes[index] = replace(outcome, row=row)
                 progress("points", len(outcomes), plan.size)
     return Study(plan, outcomes, nominal, start or "warm")
 
@@ -104,7 +105,7 @@ def _chunks(
     for first in range(0, plan.size, size):
         indices = [int(index) for index in route[first : first + size]]
         if points := tuple((index, plan.point(index)) for index in indices if index not in outcomes):
-            chunk = Chunk(plan.case, plan.states + plan.controls, points, None)
+            chunk = Chunk(plan.case, plan.states + plan.controls, points, None, task=plan.task)
             # A chunk that was broken off goes on from its own last schedule, and so stays on its branch.
             saved = (outcomes[index] for index in reversed(indices) if index in outcomes)
             if last := next((outcome for outcome in saved if outcome.packed), None):

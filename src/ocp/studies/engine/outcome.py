@@ -5,9 +5,9 @@ from __future__ import annotations
 import gzip
 import io
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     from ocp.case import Case
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ocp.solution import Solution
 
 Row = dict[str, Any]
+WORDS = "schedule.words"  # among a point's measures: what its row has as `regimen`
 STATUSES = ("failed", "infeasible", "approximate", "verified", "simulated")  # the worst first
 DAMAGED = (OSError, EOFError, KeyError, ValueError, zlib.error)  # what a spoilt trajectory raises when it is read
 
@@ -23,6 +24,14 @@ DAMAGED = (OSError, EOFError, KeyError, ValueError, zlib.error)  # what a spoilt
 class Outcome:
     row: Row
     packed: bytes = b""  # empty unless solved
+
+
+class Traced(Protocol):
+    @property
+    def trajectory(self) -> Mapping[str, Array]: ...
+
+
+Task = Callable[[int, "Case"], Outcome]  # from a point's index and its case. It must survive pickling
 
 
 def blank_row(states: Sequence[str], controls: Sequence[str], named: Iterable[str] = ()) -> Row:
@@ -54,12 +63,19 @@ def final_column(state: str) -> str:
     return "final_state_time" if state == "time" else f"final_{state}"
 
 
+def with_regimen(row: Row, words: str | None = None) -> Row:
+    """Return a row with `regimen` as its last column, unless a parameter or an outcome has that name."""
+    return row if "regimen" in row else row | {"regimen": words}
+
+
 def failure(reason: str) -> Outcome:
     return Outcome({"status": "failed", "message": " ".join(reason.split())})
 
 
 def measure(solution: Solution) -> Row:
     """The columns of `blank_row` that the solution has values for. The named ones go by their addresses."""
+    from ocp.words.schedule import schedule_in_words
+
     row: Row = {
         "status": solution.status.value,
         "message": " ".join(" ".join((solution.message, *solution.warnings)).split()),
@@ -67,6 +83,7 @@ def measure(solution: Solution) -> Row:
     if solution.objective is None or solution.final_time is None:
         return row
     row |= {"objective": float(solution.objective), "final_time": float(solution.final_time)}
+    row[WORDS] = "; ".join(schedule_in_words(solution).values())
     for name, arcs in solution.arcs.items():
         at_max = sum(arc.end - arc.start for arc in arcs if arc.kind == "max")
         row[f"exposure_{name}"] = solution.exposure[name]
@@ -80,7 +97,7 @@ def measure(solution: Solution) -> Row:
     )
 
 
-def pack(index: int, solution: Solution, variables: Sequence[str]) -> bytes:
+def pack(index: int, solution: Traced, variables: Sequence[str]) -> bytes:
     """The CSV lines `index,t,variables...` as one gzip member. Members joined end to end are a gzip file."""
     import numpy as np
 

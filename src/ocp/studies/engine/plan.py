@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from ocp.case import Case, InputError, limits, load
-from ocp.studies.engine.outcome import Row, blank_row, named_columns
+from ocp.studies.engine.outcome import Row, Task, blank_row, named_columns
 
 if TYPE_CHECKING:
     from ocp.solution import Solution
@@ -34,6 +34,7 @@ class Plan(ABC):
     start: ClassVar[str | None] = None  # unless one is asked for; None lets the nominal solve decide
     needs_nominal: ClassVar[bool] = False  # whether the rows are measured against the unchanged case
     own_columns: ClassVar[tuple[str, ...]] = ()  # that it adds to each row
+    task: Task | None = None  # in place of a solve, at each point
 
     def __init__(self, case: Case, size: int, settings: Mapping[str, Any]) -> None:
         """`settings` must survive JSON."""

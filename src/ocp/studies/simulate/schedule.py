@@ -1,16 +1,18 @@
 """A given schedule: read from tables, and fitted to the horizon."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ocp.case import Case, values
+from ocp.case import Case, require_playable, values
+from ocp.patients.records import Actions, read_doses
 from ocp.problem import Amounts, Array, Decision, Schedule
 from ocp.solution import Solution
 from ocp.studies.simulate.rates import ROUNDING, Columns, read_rates
-from ocp.studies.simulate.records import read_records
+from ocp.studies.simulate.records import Recording
 from ocp.studies.simulate.sources import chosen_by, origin_of, tables_of
 from ocp.tables import Source
 
@@ -22,6 +24,8 @@ class Regimen:
     warnings: tuple[str, ...]
     chosen: Mapping[str, float]  # as given
     replacing: tuple[str, ...] = ()  # the ruled controls that it gives in place of their rules
+    resets: Actions | None = None  # with the steady doses
+    records: Mapping[str, Any] = field(default_factory=dict)  # the amounts' columns, if amounts.csv cannot hold them
 
 
 def read_schedule(
@@ -33,6 +37,7 @@ def read_schedule(
     What is not in `chosen` comes from the result or the run, and else from the case. The decision holds only the
     controls that are not left to their rules.
     """
+    require_playable(case)
     chosen, (rates, records) = {**chosen_by(source, case), **(chosen or {})}, tables_of(source, case)
     longest, names = values(case, chosen).horizon[1], [control.name for control in case.controls]
     origin = origin_of(source) if case.reacts else None
@@ -50,13 +55,18 @@ def read_schedule(
             for name in lacking
         ]
 
-    doses, given = Amounts.of(np.empty((0, 4))), set(columns)
+    doses, given, recording = Amounts.of(np.empty((0, 4))), set(columns), None
     if records is not None:
-        found = read_records(records, case, max(schedule.final_time, longest, until), whole=rates is None)
-        doses = found.doses.among(np.array([names[j] not in unread for j in found.doses.control], dtype=bool))
-        notes, given = [*notes, *found.warnings], given | {names[j] for j in doses.control}
-        if len(doses.time):
-            table = {name: column.tolist() for name, column in doses.table(names).items()}
+        found, warnings = read_doses(records, case, max(schedule.final_time, longest, until), whole=rates is None)
+        recording = Recording(
+            case,
+            found[~np.isin(found.control, [j for j, name in enumerate(names) if name in unread])],
+            str(records) if isinstance(records, str | Path) else "schedule",
+        )
+        doses = recording.amounts()
+        notes, given = [*notes, *warnings], given | {names[j] for j in doses.control}
+        if len(recording.actions):
+            table = recording.table()
             columns = {"rates": columns, "amounts": table} if columns else table
         until = max(until, longest) if (doses.time >= schedule.final_time).any() else until
     regimen = _fitted(schedule, columns, case, until, chosen, rates is not None)
@@ -66,7 +76,10 @@ def read_schedule(
     replacing = tuple(control.name for control in case.ruled if control.name in given)
     notes += [f"The schedule gives {name}, so its rule plays no part." for name in replacing]
     decision = _only(decision, [j for j, c in enumerate(case.controls) if not c.rule or c.name in replacing])
-    return Regimen(decision, columns, (*regimen.warnings, *notes), chosen, replacing)
+    regimen = Regimen(decision, columns, (*regimen.warnings, *notes), chosen, replacing)
+    if recording and recording.has_details:
+        return replace(regimen, resets=recording.resets(), records=recording.of_amounts().table())
+    return regimen
 
 
 def _held(columns: Columns, end: float) -> Columns:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -10,30 +11,17 @@ from ocp.case.rules import without_rules
 from ocp.problem import Array, Problem
 from ocp.result import Result
 from ocp.simulation import replay, scales_under
+from ocp.simulation.resets import ScheduledResets
 from ocp.solution import Table
+from ocp.solution.close_calls import edge_warnings, rule_warnings
 from ocp.solution.course import Course, stop_warnings
 from ocp.solution.played import standing, why_doubtful, why_unsound
 from ocp.solution.reported import definitions_along, outcome_warnings
+from ocp.solution.standing import Standing, standings, tolerance
 from ocp.studies.simulate.schedule import Regimen, outside_bounds
 
 CONFIRMED = 1e-5  # the largest estimated error of a result that counts as `simulated`: a tenth of the tolerance below
 _ACCURACY = 1e-7  # what a single simulation aims at
-
-
-def tolerance(case: Case) -> float:
-    """A constraint is met if it is missed by no more than this share of its size."""
-    return max(1e-4, 2 * (case.solver.accuracy or 0))
-
-
-@dataclass(frozen=True)
-class Standing:
-    """A constraint or a state's bound, where it comes nearest to being broken or is broken most."""
-
-    constraint: str
-    met: bool
-    quantity: str
-    value: float
-    target: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,20 +48,22 @@ class Simulation(Result):
     outcomes: Mapping[str, float | None] = field(default_factory=dict)  # None where one has no value
     amounts: Table = field(default_factory=dict)
     stopped: bool | None = None  # with a stop condition: whether that ended the horizon
+    records: Mapping[str, Any] = field(default_factory=dict)  # the doses as given, if `amounts` cannot hold them
 
 
 @np.errstate(all="ignore")
 def simulate(case: Case, regimen: Regimen, times: Array | None = None) -> Simulation:
     case = without_rules(case, regimen.replacing)
-    problem, decision = Problem.of(case, outcomes=True).choosing(regimen.decision.chosen), regimen.decision
+    decision = regimen.decision
+    if regimen.resets:
+        problem = ScheduledResets(case, regimen.resets, decision.final_time).problem(decision.chosen)
+    else:
+        problem = Problem.of(case, outcomes=True).choosing(decision.chosen)
     played = replay(problem, decision, scales_under(problem, decision), _ACCURACY, exact=True)
     if not played.final_time:
         raise InputError(why_unsound(played), ("horizon", "stop"), case.name)
     course = Course.of(case, played, times)
-    standings = tuple(
-        Standing(m.text, bool(m.miss <= tolerance(case)), m.quantity, m.value, m.target)
-        for m in (played.margins if played.sound else ())
-    )
+    stands, known = standings(case, played), dict(zip(problem.case.parameters, problem.parameters, strict=True))
     breaches = outside_bounds(problem.case, decision, problem.control_bounds)
     if not played.sound:
         status, message = "failed", why_unsound(played)
@@ -92,14 +82,16 @@ def simulate(case: Case, regimen: Regimen, times: Array | None = None) -> Simula
             *regimen.warnings,
             *breaches,
             *stop_warnings(played),
+            *rule_warnings(case, played),
+            *edge_warnings(case, known, course.amounts),
             *(outcome_warnings(played) if status == "simulated" else ()),
         ),
         problem.sign * played.cost if played.sound and case.has_objective else None,
         played.final_time,
         course.exposure,
         course.final_state,
-        status == "simulated" and all(each.met for each in standings),
-        standings,
+        status == "simulated" and all(each.met for each in stands),
+        stands,
         not breaches,
         course.trajectory,
         course.doses,
@@ -110,4 +102,5 @@ def simulate(case: Case, regimen: Regimen, times: Array | None = None) -> Simula
         played.outcomes,
         course.amounts,
         played.stopped,
+        regimen.records,
     )

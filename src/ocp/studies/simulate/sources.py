@@ -8,10 +8,11 @@ from ocp.case import Case, InputError, load
 from ocp.case.records import DamagedRecordError, read_record
 from ocp.case.sources import find_case, is_file
 from ocp.output.warm_start import chosen_in
+from ocp.patients.records import has_records
 from ocp.solution import Solution
-from ocp.studies.simulate.records import has_records
 from ocp.tables import Source
 
+RECORDS = "schedule.csv"  # of a run whose doses say more than amounts.csv holds
 _RUN_FILES = ("doses.csv", "trajectory.csv", "amounts.csv")
 
 
@@ -64,6 +65,7 @@ def _in_run(folder: Path, case: Case) -> tuple[Path, Path | None]:
         raise InputError("this run has no doses.csv or trajectory.csv. Name a solved run.", place=str(folder))
     if not is_file(periods) and (case.rates or not is_file(amounts)):
         _check_whole(rows)
+    amounts = next(filter(is_file, (folder / RECORDS, amounts)), amounts)
     return periods if is_file(periods) else rows, amounts if is_file(amounts) else None
 
 

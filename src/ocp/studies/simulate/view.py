@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from ocp.output.files import columns_text
 from ocp.output.tabular import Tabular
+from ocp.output.targets import targets_table
 from ocp.output.view import File, Overview
-from ocp.studies.simulate.simulation import Simulation, tolerance
-from ocp.studies.simulate.tables import key_figures, tables
+from ocp.solution.standing import tolerance
+from ocp.studies.simulate.simulation import Simulation
+from ocp.studies.simulate.sources import RECORDS
+from ocp.studies.simulate.tables import key_figures
 from ocp.words.regimen import regimen_in_words
 
 if TYPE_CHECKING:
@@ -34,18 +37,25 @@ class SimulationView:
             message=simulation.message,
             warnings=simulation.warnings,
             flawless=simulation.constraints_met and simulation.doses_within_bounds,
+            regimen=list(self._sentences.values()),
+            targets=targets_table(simulation.case, simulation.constraints),
             heading="Simulation",
             key_figures=key_figures(simulation),
         )
 
-    @cached_property
+    @property
     def tables(self) -> list[Tabular]:
-        return tables(self.simulation)
+        return []
+
+    @cached_property
+    def _sentences(self) -> dict[str, str]:
+        simulation = self.simulation
+        return regimen_in_words(simulation.case, simulation.amounts, simulation.final_time)
 
     def files(self) -> Iterator[File]:
         simulation = self.simulation
         found = {"trajectory": simulation.trajectory, "definitions": simulation.definitions, "doses": simulation.doses}
-        found["amounts"] = simulation.amounts
+        found |= {"amounts": simulation.amounts, Path(RECORDS).stem: simulation.records}
         return ((f"{name}.csv", columns_text(table)) for name, table in found.items() if table)
 
     def summary(self) -> dict[str, Any]:
@@ -62,7 +72,7 @@ class SimulationView:
             "final_state": simulation.final_state,
             "chosen": simulation.chosen,
             "outcomes": simulation.outcomes,
-            **({"schedule": regimen_in_words(simulation.case, simulation.amounts)} if simulation.amounts else {}),
+            **({"schedule": self._sentences} if simulation.amounts else {}),
             "constraints_met": simulation.constraints_met,
             "constraints": [asdict(standing) for standing in simulation.constraints],
             "tolerance": tolerance(simulation.case),

@@ -27,13 +27,13 @@ def plots(study: Study[Sweep]) -> list[Plot]:
     if not (grid.arcs >= 0).any():
         return []
     if len(grid.rulers) == 2:
-        return map_plots(grid)
+        return map_plots(grid, "result" if study.case.is_decided else "optimum")
     if len(grid.rulers) > 2:
-        caption = "The optimal objective against each value: its median and range over the solved points."
+        caption = "The objective against each value: its median and range over the solved points."
         return list(pages("ranges", caption, partial(_ranges, grid), range(len(grid.rulers)), 12))
     found = _overlays(study, grid)
     if len(grid.arcs) > 1:
-        caption = "The optimum against the varied value."
+        caption = f"The {'result' if study.case.is_decided else 'optimum'} against the varied value."
         found += pages("curves", caption, partial(_curves, grid), grid.measures, 12)
         if grid.rulers[0].numeric:
             caption = "The trade-off between each control's exposure and the {}, along the sweep."

@@ -12,8 +12,10 @@ from ocp.problem import Array
 from ocp.studies.engine.study import Study
 from ocp.studies.sweep.plan import Sweep, Value
 from ocp.studies.sweep.tables import sequence, value_text
+from ocp.words.text import caption_of_name, exposure_word
 
 UNSOLVED = "no answer"
+_GEOMETRIC, _LEAST_SPAN = 1.4, 5  # by how much its steps may differ, and the least ratio of its ends
 _FEW = 5  # values: each gets its own tick
 
 Measure = tuple[str, Array]  # an axis label, and a value a point
@@ -32,11 +34,15 @@ class Ruler:
 
     @property
     def logarithmic(self) -> bool:
-        """Whether the values span decades, and are spread more evenly by their logarithms."""
-        if not self.numeric or not 0 < 100 * float(self.values[0]) <= float(self.values[-1]):
+        """Whether the values are geometric or span decades, and are spread more evenly by their logarithms."""
+        if not self.numeric or len(self.values) < 3 or float(self.values[0]) <= 0:
             return False
         steps, ratios = np.diff(self.values), np.diff(np.log(self.values))
-        return bool(ratios.max() / ratios.min() < steps.max() / steps.min())
+        is_geometric = (
+            len(ratios) > 2 and ratios.max() < _GEOMETRIC * ratios.min() and ratios.sum() > np.log(_LEAST_SPAN)
+        )
+        spans_decades = ratios.sum() >= np.log(100)
+        return bool((is_geometric or spans_decades) and ratios.max() / ratios.min() < steps.max() / steps.min())
 
     @property
     def places(self) -> Array:
@@ -55,7 +61,9 @@ class Ruler:
         places = self.places
         roomy = len(places) <= _FEW and np.diff(places).min() > np.ptp(places) / 6
         if roomy or self.logarithmic or not self.numeric:
-            shown = evenly_spaced(len(places), _FEW)
+            shown = (
+                range(len(places)) if len(places) <= 2 * _FEW and self.logarithmic else evenly_spaced(len(places), _FEW)
+            )
             axis.set_ticks(places[shown], [label(value_text(self.values[i], 4), width=14, lines=1) for i in shown])
         axis.set_label_text(label(self.name, "log scale" * self.logarithmic, lines=1))
 
@@ -87,8 +95,11 @@ class Grid:
         points = np.arange(plan.size).reshape(plan.shape)[np.ix_(*map(np.argsort, plan.axes.values()))]
         points = points.reshape([len(ruler.values) for ruler in rulers])
         names = ["Objective", label("Final time", case.time_unit)]
-        names += [label(control.label, symbol=control.name, lines=1) + "\nexposure" for control in case.controls]
-        names += [label(column) for column in plan.named.values()]
+        names += [
+            label(control.label, symbol=control.name, lines=1) + f"\n{exposure_word(case, control).lower()}"
+            for control in case.controls
+        ]
+        names += [label(*caption_of_name(case, column)) for column in plan.named.values()]
         measures = list(zip(names, numbers[:, points], strict=True))
         times = numbers[1, arcs >= 0]
         if not (timed := bool(times.size and np.ptp(times) > 1e-6 * times.max())):

@@ -27,8 +27,8 @@ _OUTLINE: dict[str, Any] = {
 }
 
 
-def map_plots(grid: Grid) -> list[Plot]:
-    found = list(pages("maps", "The optimum over the two varied values.", partial(_maps, grid), grid.measures, 6))
+def map_plots(grid: Grid, what: str) -> list[Plot]:
+    found = list(pages("maps", f"The {what} over the two varied values.", partial(_maps, grid), grid.measures, 6))
     if len(grid.sequences) > 1:
         found.append(Plot("arcs", "The sequence of arcs of each control, over the same values.", partial(_arcs, grid)))
     return found

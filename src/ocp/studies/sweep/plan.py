@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 from ocp.case import Case, InputError, require_solvable
 from ocp.case.errors import quote
@@ -15,11 +15,12 @@ Value = float | str
 
 
 class Sweep(Plan):
-    kind = command = "sweep"
+    kind: ClassVar[str] = "sweep"
+    command: ClassVar[str] = "sweep"
 
     def __init__(self, case: Case, vary: Mapping[str, Any] | None = None, umax: Any = None) -> None:
         """Values are lists, or text as on the command line. `umax` is the upper bound of every control."""
-        require_solvable(case)
+        self.require(case)
         given = {
             canonical(str(address)): _values(listed, f"--vary {address}") for address, listed in (vary or {}).items()
         }
@@ -36,6 +37,9 @@ class Sweep(Plan):
             case, math.prod(self.shape), {"vary": given, "umax": self.axes["umax"] if self.bounds else None}
         )
         self.check()
+
+    def require(self, case: Case) -> None:
+        require_solvable(case)
 
     def point(self, index: int) -> Point:
         labels = {}

@@ -1,17 +1,21 @@
 """A sweep's tables."""
 
+from collections.abc import Sequence
+
 from ocp.output.tabular import Tabular, evenly_spaced
 from ocp.studies.engine.outcome import Row
 from ocp.studies.engine.study import Study
 from ocp.studies.sweep.plan import Sweep, Value
-from ocp.words.text import number
+from ocp.words.regimen import in_brief
+from ocp.words.text import caption_of_name, exposure_word, number, with_unit
 
 MOST_ROWS = 40
 SAMPLED_ROWS = 11  # of a longer sweep
 
 
 def tables(study: Study[Sweep]) -> list[Tabular]:
-    return [_points(study, study.plan), *_sequences(study, study.plan)]
+    has_arcs = bool(study.case.rates) or not study.case.amounts
+    return [_points(study, study.plan), *(_sequences(study, study.plan) if has_arcs else ())]
 
 
 def value_text(value: Value, digits: int = 6) -> str:
@@ -22,24 +26,33 @@ def sequence(row: Row, controls: tuple[str, ...]) -> tuple[str, ...] | None:
     return None if row["objective"] is None else tuple(row[f"arcs_{name}"] for name in controls)
 
 
+def shown_points(size: int) -> Sequence[int]:
+    return range(size) if size <= MOST_ROWS else evenly_spaced(size, SAMPLED_ROWS)
+
+
 def _points(study: Study[Sweep], plan: Sweep) -> Tabular:
-    shown = range(plan.size) if plan.size <= MOST_ROWS else evenly_spaced(plan.size, SAMPLED_ROWS)
-    header = [*plan.axes, "Status", "Objective", "Final time", *plan.named.values()]
-    header += [text for name in plan.controls for text in (f"Exposure {name}", f"{name} at max")]
-    rows = []
-    for row in map(study.__getitem__, shown):
-        cells = [value_text(row[plan.column(address)]) for address in plan.axes]
-        cells += [row["status"], number(row["objective"]), number(row["final_time"], 5)]
-        cells += [number(row[column], 5) for column in plan.named.values()]
-        for name in plan.controls:
-            share = row[f"share_at_max_{name}"]
-            cells += [number(row[f"exposure_{name}"], 5), "-" if share is None else f"{share:.1%}"]
-        rows.append(cells)
-    caption = (
-        "The optimum at each point"
-        + ", with each control's share of the time at its upper bound" * bool(plan.controls)
-        + "."
-    )
+    case, shown = plan.case, [study[index] for index in shown_points(plan.size)]
+    columns = {address: [value_text(row[plan.column(address)]) for row in shown] for address in plan.axes}
+    listed = [*columns.items(), ("Status", [row["status"] for row in shown])]
+
+    def add(heading: str, column: str, digits: int = 5) -> None:
+        listed.append((heading, [number(row[column], digits) for row in shown]))
+
+    if case.amounts and "regimen" not in (*plan.named.values(), *plan.axes):
+        briefs, _ = in_brief(case, {row["regimen"] for row in shown if row.get("regimen")}, shared=False)
+        listed.append(("Regimen", [briefs.get(row.get("regimen") or "", "-") for row in shown]))
+    add("Objective", "objective", 7)
+    add("Final time", "final_time")
+    for column in plan.named.values():
+        add(with_unit(*caption_of_name(case, column)), column)
+    for control in case.controls:
+        add(f"{exposure_word(case, control)} {control.name}", f"exposure_{control.name}")
+        shares = [row[f"share_at_max_{control.name}"] for row in shown]
+        if not control.adds:
+            listed.append((f"{control.name} at max", ["-" if share is None else f"{share:.1%}" for share in shares]))
+    header, rows = [heading for heading, _ in listed], list(zip(*(cells for _, cells in listed), strict=True))
+    caption = "The case as it was played at each point" if case.is_decided else "The optimum at each point"
+    caption += ", with each control's share of the time at its upper bound." if case.rates else "."
     if len(rows) < plan.size:
         caption += f" These are {len(rows)} of the {plan.size:,} rows of results.csv."
     return Tabular(caption, header, rows, "sweep")

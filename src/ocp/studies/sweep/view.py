@@ -1,9 +1,11 @@
 """What a sweep has to show."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ocp.output.tabular import Tabular
 from ocp.studies.engine.view import StudyView
+from ocp.studies.sweep.dosing_table import DosingTable
 from ocp.studies.sweep.plan import Sweep
 from ocp.studies.sweep.tables import tables
 
@@ -13,9 +15,16 @@ if TYPE_CHECKING:
 
 class SweepView(StudyView[Sweep]):
     def tabulate(self) -> list[Tabular]:
-        return tables(self.study)
+        return [*([self._dosing_table.tabular] if self._dosing_table else []), *tables(self.study)]
 
     def plots(self) -> list["Plot"]:
+        from ocp.studies.sweep.dosing_figure import dosing_plots
         from ocp.studies.sweep.figures import plots
 
-        return plots(self.study)
+        return [*dosing_plots(self._dosing_table), *plots(self.study)]
+
+    @cached_property
+    def _dosing_table(self) -> DosingTable | None:
+        study = self.study
+        has_doses = any(not control.rule for control in study.case.amounts)
+        return DosingTable.of(study) if has_doses and sum(count > 1 for count in study.plan.shape) == 2 else None

@@ -11,6 +11,7 @@ from ocp.output.overlay import Curve, overlay_plots
 from ocp.output.style import INK, Plot, label, line_style, panels
 from ocp.studies.cohort.survival import survival_plot
 from ocp.studies.trial.result import Trial
+from ocp.words.text import caption_of_name, exposure_word
 
 
 def plots(trial: Trial) -> list[Plot]:
@@ -47,10 +48,10 @@ def _heading(trial: Trial, name: str) -> str:
     for case in trial.plan.cases:
         for control in case.controls:
             if name == f"exposure_{control.name}":
-                return label(control.label, symbol=control.name, lines=1) + "\nexposure"
+                return label(control.label, symbol=control.name, lines=1) + f"\n{exposure_word(case, control).lower()}"
     if name == "final_time":
         return label("Time to the stop" if trial.survival else "Final time", trial.plan.case.time_unit)
-    return "Objective" if name == "objective" else label(name)
+    return "Objective" if name == "objective" else label(*caption_of_name(trial.plan.case, name))
 
 
 def _outcomes(trial: Trial, names: Sequence[str]) -> Figure:

@@ -22,6 +22,7 @@ class TrialPlan(Arms):
         spread: Spread | None = None,
         size: int | None = None,
         distribution: str | None = None,
+        population: bool | None = None,
     ) -> None:
         """Patients are drawn around the values of `case`, the baseline."""
         super().__init__(case, cases)
@@ -32,7 +33,11 @@ class TrialPlan(Arms):
             each if each.solver.accuracy else load(each, {"solver.accuracy": DEFAULT_ACCURACY}) for each in self.cases
         ]
         self.nominal = addresses(*self.cases, case)
-        self.population, self.draw, who = recruit(self.nominal, case.qpso.seed, patients, spread, size, distribution)
+        self.model = next((each for each in (case, *self.cases) if each.population), case) if population else None
+        self.population, self.draw, who = recruit(
+            self.nominal, case.qpso.seed, patients, spread, size, distribution, self.model
+        )
+        self.given = self.population.given(self.model or case)
         for each in self.cases:
             self.population.patients(each)  # or it is refused now, before any solve
         self.settings = {**self.settings, **who}
@@ -41,15 +46,18 @@ class TrialPlan(Arms):
     def warnings(self) -> list[str]:
         found = list(self.population.notes)
         for name, own in zip(self.names, map(addresses, self.cases), strict=True):
-            for address in self.population.given:
+            for address in self.given:
                 if address not in own:
                     found.append(f"{name} has no {address}, so its patients do not differ in that.")
-                elif own[address] != self.nominal[address]:
+                elif own[address] != self.nominal[address] and address in self.population.stated:
                     found.append(
                         f"{name} has {address} = {own[address]:.7g}, against {self.nominal[address]:.7g}. The "
                         "patients are the same in every arm, so they bring their own."
                     )
-        found += dict.fromkeys(text for case in self.cases for text in unlinked(case, self.population.given))
+        found += dict.fromkeys(text for case in self.cases for text in unlinked(case, self.population.stated))
+        for name, case in zip(self.names, self.cases, strict=True):
+            if self.model and case.population and case.population != self.model.population:
+                found.append(f"{name} has another population than {self.model.name}, whose patients every arm gets.")
         if len({case.time_unit for case in self.cases}) > 1:
             found.append("The cases have different units of time, and nothing is converted.")
         return found

@@ -31,9 +31,7 @@ class Trial(Result):
     def __iter__(self) -> Iterator[Row]:
         plan = self.plan
         names = ["constraints_met", *dict.fromkeys(name for columns in self.columns for name in columns)]
-        given = {
-            f"parameters.{a}" if a in ("case", "patient", *names) else a: v for a, v in plan.population.given.items()
-        }
+        given = {f"parameters.{a}" if a in ("case", "patient", *names) else a: v for a, v in plan.given.items()}
         for case, assessment, columns in zip(plan.names, self.tested, self.columns, strict=False):
             columns = given | ({"constraints_met": assessment.played.met} if assessment.played else {}) | columns
             for k, patient in enumerate(plan.population.names):

@@ -16,7 +16,7 @@ from ocp.output.tabular import Tabular
 from ocp.output.view import File, Overview
 from ocp.problem import Progress
 from ocp.studies.cohort.result import SCHEDULES
-from ocp.studies.cohort.tables import median_text, who
+from ocp.studies.cohort.tables import column_in_words, median_text, who
 from ocp.studies.engine.executor import Execution
 from ocp.studies.engine.folder import write_plan
 from ocp.studies.trial.plan import TrialPlan
@@ -48,7 +48,7 @@ class TrialView:
             warnings=trial.warnings,
             flawless=trial.status in ("verified", "simulated"),
             heading="Virtual trial",
-            key_figures=[("Patients", who(plan.population, plan.draw))] if trial.arms else (),
+            key_figures=[("Patients", who(plan.population.names, plan.given, plan.draw))] if trial.arms else (),
         )
 
     @cached_property
@@ -71,12 +71,18 @@ class TrialView:
             heading = with_unit("Median time to the stop", plan.case.time_unit)
             rows.append([heading, *(median_text(curve) if curve else "-" for curve in curves)])
             rows.append(["Censored", *(f"{curve.censored:,}" if curve else "-" for curve in curves)])
-        rows += [[f"Mean {key}", *(_estimate(arm["means"].get(key)) for arm in arms)] for key in keys]
+        rows += [
+            [f"Mean {column_in_words(plan.case, key)}", *(_estimate(arm["means"].get(key)) for arm in arms)]
+            for key in keys
+        ]
         others = [arm for k, arm in enumerate(arms) if k != plan.baseline]
         changes = [
             ["Constraints met (points)", *(_estimate(arm["differences"].get("success"), 100) for arm in others)]
         ] * limited
-        changes += [[key, *(_estimate(arm["differences"].get(key)) for arm in others)] for key in keys]
+        changes += [
+            [column_in_words(plan.case, key), *(_estimate(arm["differences"].get(key)) for arm in others)]
+            for key in keys
+        ]
         cut = f" final_time is cut at {number(trial.cut)}, where censoring begins." if isfinite(trial.cut) else ""
         caption = f"Mean differences from {plan.names[plan.baseline]} within each patient, with 95% intervals."
         return [
@@ -86,7 +92,7 @@ class TrialView:
 
     def files(self) -> Iterator[File]:
         trial, population = self.trial, self.trial.plan.population
-        yield "patients.csv", columns_text({"patient": population.names, **population.given})
+        yield "patients.csv", columns_text({"patient": population.names, **trial.plan.given})
         if not trial.arms:
             return
         yield "results.csv", rows_text(trial)
@@ -107,8 +113,8 @@ class TrialView:
             "warnings": trial.warnings,
             "baseline": plan.names[plan.baseline],
             "patients": len(plan.population.names),
-            "spread": plan.draw and plan.draw.spread,
-            "distribution": plan.draw and plan.draw.distribution,
+            "spread": (plan.draw and plan.draw.spread) or None,
+            "distribution": plan.draw and (plan.draw.distribution if plan.draw.spread else "population"),
             "arms": trial.arms,
             "seed": plan.case.qpso.seed,
         }
