@@ -109,11 +109,12 @@ def test_a_case_needs_no_objective_or_control_to_load(write):
     assert "C becomes C + dose  every 1 from t = 0, 9 times (3 after the horizon)" in text and "Minimise" not in text
 
 
-def test_patients_may_differ_in_what_an_event_sets_but_not_in_when(refusal):
+def test_patients_may_differ_in_what_an_event_sets_and_in_when():
     case = load(PLAYED)
     assert personal_names(case, ["dose"]) == {"dose", "C", "x"}
     assert len(read_population({"dose": [1, 2]}, addresses(case)).patients(case)) == 2
-    assert "`gap` sets a time" in refusal(read_population({"gap": [1, 2]}, addresses(case)).patients, case)
+    for row in ocp.cohort(case, {"gap": [1, 2.5]}):
+        assert row["final_C"] == pytest.approx(ocp.simulate(load(case, {"gap": row["gap"]})).final_state["C"], rel=1e-4)
 
 
 def test_an_objective_of_zero_can_be_solved(edited):

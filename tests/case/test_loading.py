@@ -87,7 +87,7 @@ def test_derived_values_follow_changes(edited, refusal):
 def test_constraints(edited):
     case = edited("", "  path: 0 <= u*x < 1\n  integral: [0 <= u <= A]\n  at: {2*A: x >= 0.1, 0.5: [x <= t]}")
     assert [(c.kind, show(c.left), c.relation, show(c.right)) for c in case.constraints[1:]] == [
-        ("path", "0", "<=", "u*x"),
+        ("path", "u*x", ">=", "0"),
         ("path", "u*x", "<=", "1"),
         ("integral", "u", ">=", "0"),
         ("integral", "u", "<=", "A"),

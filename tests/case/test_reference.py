@@ -26,7 +26,8 @@ def keys(schema):
 def test_the_reference_names_every_key():
     every = set(keys(json_schema()))
     assert {"time_unit", "rate", "blocks", "mu_init"} <= every
-    assert {key for key in every if f"`{key}`" not in REFERENCE} == set()
+    pages = REFERENCE + "".join((DOCS / name).read_text(encoding="utf-8") for name in ("populations.md", "records.md"))
+    assert {key for key in every if f"`{key}`" not in pages} == set()
 
 
 def test_the_reference_states_every_limit():

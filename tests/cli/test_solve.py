@@ -60,7 +60,7 @@ def test_case_a_summary(case_a_run):
     _, folder = case_a_run
     summary = json.loads((folder / "summary.json").read_text())
     assert set(summary) == {
-        *("search", "chosen", "outcomes", "alternatives"),
+        *("search", "chosen", "outcomes", "alternatives", "constraints"),
         *("format", "run", "command", "name", "status", "message", "warnings", "solver_status", "objective"),
         *("final_time", "exposure", "final_state", "schedule", "swarm", "arcs", "checks", "replay"),
         *("elasticities", "local_optima", "timings", "versions", "seed"),

@@ -90,7 +90,7 @@ def test_bad_patients_are_refused_by_line(cohort, write, tmp_path, table, messag
 def test_a_recased_header_never_swaps_two_parameters(write, tmp_path, header, read):
     path, case = tmp_path / write("p.csv", f"{header}\nAda,0.003,1\n"), ocp.load("caseA")
     if read:
-        assert list(read_population(path, addresses(case)).given) == [read, "alpha"]
+        assert list(read_population(path, addresses(case)).stated) == [read, "alpha"]
     else:
         with pytest.raises(ocp.InputError, match="`B` could be `b`"):
             read_population(path, addresses(case))

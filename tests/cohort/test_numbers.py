@@ -65,7 +65,10 @@ def test_the_statistics_are_scipy_s(seed):
     column = rng.integers(0, 12, 60).astype(float)
     outcome = column + rng.normal(0, 12, 60)
     met = outcome < np.quantile(outcome, rng.uniform(0.2, 0.8))
-    (found,), test = statistics.predictors({"a": column}, met, outcome), stats.mannwhitneyu(column[~met], column[met])
+    (found,), test = (
+        statistics.predictors({"a": column}, met, outcome, ~met[:, None]),
+        stats.mannwhitneyu(column[~met], column[met]),
+    )
     assert found.auc == approx(test.statistic / met.sum() / (~met).sum())
     assert (found.fails_when is not None) == (test.pvalue < 0.05)
     assert found.correlation == approx(stats.spearmanr(column, outcome).statistic)

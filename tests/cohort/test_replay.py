@@ -86,7 +86,7 @@ def test_statistics_against_scipy(passed, failed, seed):
     if failed:
         rng = np.random.default_rng(seed)
         tied, outcome = np.r_[-1, rng.integers(4, size=len(met) - 1)], rng.normal(size=len(met))
-        (found,) = predictors({"p": tied}, met, outcome)
+        (found,) = predictors({"p": tied}, met, outcome, ~met[:, None])
         assert found.auc == pytest.approx(stats.mannwhitneyu(tied[~met], tied[met]).statistic / failed / (passed + 1))
         assert found.correlation == pytest.approx(stats.spearmanr(tied, outcome).statistic)
 

@@ -74,9 +74,9 @@ def test_a_run_is_a_warm_start(mixed):
     assert (again.status, again.objective) == (found.status, approx(found.objective, rel=1e-6))
 
 
-def test_the_doses_stand_above_the_states_with_their_limits(mixed):
+def test_the_limited_level_comes_first_and_the_doses_last(mixed):
     (plot,) = [plot for plot in solution_plots(mixed[1]) if plot.name == "regimen"]
-    _, bars, tumour, level = plot.draw().axes
+    level, tumour, _, bars = plot.draw().axes
     tops = [path.vertices[:, 1].max() for path in bars.collections[0].get_paths()]
     assert tops == approx(mixed[1].amounts["amount"])
     assert (tumour.get_yscale(), level.get_yscale(), level.lines[-1].get_ydata()[0]) == ("log", "linear", 2.5)

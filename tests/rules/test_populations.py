@@ -156,7 +156,7 @@ def test_a_longer_horizon_alone_gains_nothing_in_a_trial():
 def test_a_trial_draws_each_outcome_once_and_each_arm_alike():
     case = ocp.load(GROWTH | {"objective": {"terminal": "t"}})
     trial = ocp.compare([ocp.load(case, {"name": "high", "dosing.u.rule": 1}), case], patients={"r": [0.8, 1, 2]})
-    assert [axes.get_ylabel() for axes in trial.figure("outcomes").axes] == ["Time to the stop", "u\nexposure"]
+    assert [axes.get_ylabel() for axes in trial.figure("outcomes").axes] == ["Time to the stop", "u\ntotal dose"]
     looks = [
         [(line.get_color(), line.get_linestyle()) for line in trial.figure(name).axes[0].lines]
         for name in ("survival", "states")
@@ -182,5 +182,5 @@ def test_arms_that_agree_on_everyone_still_have_an_interval():
 
 def test_ties_do_not_hide_a_predictor():
     genotype = np.array([1.0] * 6 + [0] * 14 + [0] * 40)
-    (found,) = predictors({"g": genotype}, np.arange(60) >= 20, genotype)
+    (found,) = predictors({"g": genotype}, np.arange(60) >= 20, genotype, np.arange(60)[:, None] < 20)
     assert found.fails_when == "high"  # without the correction for ties, p is 0.06

@@ -66,7 +66,7 @@ class Reporter:
             summary = write_numbers(folder, view)
         finally:  # on a full disk, the terminal is the one place left for the answer
             self._show_status(overview, code, colour)
-            self._show_numbers(overview, tables)
+            self._show_numbers(overview, tables, code)
         for note in (
             note for note in summary["warnings"] if note not in overview.warnings and code != ExitCode.INTERRUPTED
         ):
@@ -82,21 +82,21 @@ class Reporter:
         # The reason for an exit code other than 0 is a message, and no option hides it.
         show = tell if code else self.show
         show(f"{one_line(overview.title)}: {overview.status}", colour)
-        if overview.message and not overview.leads_with_the_regimen:
+        if overview.message and (code or not overview.leads_with_the_regimen):
             show(overview.message)
         for labels, status, reason in overview.unsolved[:_MOST_UNSOLVED]:
             tell(one_line(f"{labels}: {status}. {reason}"))
         for warning in () if self.quiet else overview.warnings:
             tell(f"Warning: {warning}", "yellow")
 
-    def _show_numbers(self, overview: "Overview", tables: Sequence["Tabular"]) -> None:
+    def _show_numbers(self, overview: "Overview", tables: Sequence["Tabular"], code: ExitCode) -> None:
         from ocp.output.tabular import terminal_text
 
         blocks = [aligned(overview.key_figures, "  "), *(terminal_text(table, _MOST_ROWS) for table in tables)]
         lead = [
             "\n".join(f"  {sentence}" for sentence in overview.regimen),
             terminal_text(overview.targets, _MOST_ROWS) if overview.targets else "",
-            overview.message if overview.leads_with_the_regimen else "",
+            overview.message if overview.leads_with_the_regimen and not code else "",
         ]
         for block in filter(None, [*lead, *([overview.text] if overview.text else blocks)]):
             self.show("\n" + block)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ocp.case import Case, Expression, InputError, Values, closed_loop, evaluate, names, standard_form, values
+from ocp.case.whole_cycles import with_counted_cycles
 from ocp.problem.amounts import Amounts
 from ocp.problem.calendars import Calendars
 from ocp.problem.decision import Decision
@@ -63,6 +64,7 @@ class Problem:
     @classmethod
     def of(cls, case: Case, numbers: Values | None = None, outcomes: bool = False) -> "Problem":
         """The problem of `case`, with its own numbers unless others are given."""
+        case = case if numbers or case.lags is not None else with_counted_cycles(case)
         numbers, case = numbers or values(closed_loop(case)), standard_form(case, outcomes)
         functions = Functions.shared(Structure.of(case))
         parameters = np.array(numbers.parameters)

@@ -9,7 +9,7 @@ from ocp.words.text import COUNTED_UNITS, exactly, number, one_line
 
 _HOURS = ("h", "hr")
 _HOURS_IN_A_DAY = 24
-_MOST_LISTED = 6
+MOST_LISTED = 6
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,13 @@ class Clock:
         return f", over {since}{self._span(durations.max())}"
 
     def uneven(self, times: Array) -> str:
-        """Return times that are not evenly apart: as whole cycles, as a short list, or else by their ends."""
-        for size in (size for size in range(2, len(times) // 2 + 1) if len(times) % size == 0):
+        """Return several times: as whole cycles, as a short list, or else by their ends."""
+        is_uneven = np.ptp(np.diff(times)) > 1e-9 * times[-1]
+        for size in (size for size in range(2, len(times) // 2 + 1) if len(times) % size == 0 and is_uneven):
             lengths = times[size:] - times[:-size]
             if lengths[0] > 0 and np.allclose(lengths, lengths[0], rtol=1e-9, atol=0):
                 return self._cycles(times[:size], float(lengths[0]), len(times) // size)
-        if len(times) <= _MOST_LISTED:
+        if len(times) <= MOST_LISTED:
             return self.listed(times)
         return f"each time from {self.time(times[0])} to {self.time(times[-1])}"
 
@@ -87,7 +88,7 @@ class Clock:
         text = self._number(length)
         if self.unit in COUNTED_UNITS:
             return f"{text} {self.unit}{'' if text == '1' else 's'}"
-        return f"{text} {self.unit or 'units of time'}"
+        return f"{text} {self.unit or ('unit of time' if text == '1' else 'units of time')}"
 
     def _is_in_days(self, length: float) -> bool:
         """Whether a span of hours is better told in days. Wards say "every 48 hours", but "every 7 days"."""

@@ -8,7 +8,7 @@ import numpy as np
 from ocp.case import Case, Control
 from ocp.case.jumps import meets_a_jump
 from ocp.problem import Array, Table
-from ocp.words.clock import Clock
+from ocp.words.clock import MOST_LISTED, Clock
 from ocp.words.text import exactly, number, one_line, title
 
 _ALIKE = 0.02  # doses within this share of the largest among them are spoken of as one
@@ -84,7 +84,7 @@ def _describe(case: Case, control: Control, times: Array, amounts: Array, durati
         if len(run) == 1:
             return f"{dose} {clock.at(t[0])}"
         gaps = np.diff(t)
-        if not _is_even(gaps):
+        if not _is_even(gaps) or (case.steady and len(run) <= MOST_LISTED):
             return f"{dose} {clock.uneven(t)}"
         in_step = np.isclose(t[0] - times[run.start - 1], gaps[0], rtol=1e-6, atol=0) if run.start else t[0] == 0
         since, until = f" from {clock.time(t[0])}" * (not in_step), f" to {clock.time(t[-1])}" * (not last)
