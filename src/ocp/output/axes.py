@@ -39,7 +39,8 @@ def pages(
 
 def axis_label(variable: State | Control | Definition, unit: bool = True, lines: int = 2, width: int = 28) -> str:
     own = f"{variable.unit} per dose".strip() if isinstance(variable, Control) and variable.adds else variable.unit
-    return label(variable.label, own if unit else "", symbol=variable.name, width=width, lines=lines)
+    symbol = "" if variable.label.casefold() == variable.name.casefold() else variable.name
+    return label(variable.label, own if unit else "", symbol=symbol, width=width, lines=lines)
 
 
 def zero_line(axes: Axes) -> None:

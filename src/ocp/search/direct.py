@@ -37,6 +37,7 @@ EFFORTS = {
     "thorough": Effort(1.5e11, 12, 12, 8, 300),
 }
 _BATCH = 4e6  # instructions that take as long as proposing any batch and reading its results
+_ALWAYS_TRIED = 100  # choices of levels, whatever the work: no search would save much on so few
 _SCATTERED = 10_000  # rows in a wave, at most
 _GENERATIONS = 60  # that an island usually takes
 _ROAMING = 20  # generations, and three more for each unknown, in which an island may move between cells
@@ -62,7 +63,7 @@ class Direct:
         Unless it must `converge`, the last digits of the best are left to a solver with slopes.
         """
         self.trials(np.vstack([seeds, self._unknowns.values(self._rng.random((8, len(self._unknowns))))]))
-        if (rows := every_row(self._unknowns, len(self.trials) + self._affordable())) is not None:
+        if (rows := every_row(self._unknowns, max(len(self.trials) + self._affordable(), _ALWAYS_TRIED))) is not None:
             self.trials(rows)
             self.exhaustive = not self._judge.player.gave_up
             self.settled = self.surrounded = self.exhaustive
