@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ocp.solution import Solution
     from ocp.studies.cohort.result import Cohort
     from ocp.studies.engine.study import Study
+    from ocp.studies.fit.result import Fit
     from ocp.studies.saved import SavedRun
     from ocp.studies.simulate.predictions import Predictions
     from ocp.studies.simulate.simulation import Simulation
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Cohort",
+    "Fit",
     "InputError",
     "Predictions",
     "Result",
@@ -40,6 +42,7 @@ __all__ = [
     "__version__",
     "cohort",
     "compare",
+    "fit",
     "load",
     "read",
     "save",
@@ -51,6 +54,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("InputError", "load"), "case"),
     "Predictions": "studies.simulate.predictions",
+    "Fit": "studies.fit.result",
     "Result": "result",
     "Solution": "solution",
     "Simulation": "studies.simulate.simulation",
@@ -223,6 +227,24 @@ def cohort(
     }
     plan = plan_cohort(load(case), vary, asked)
     return add_personal(try_schedule(plan), execution) if isinstance(plan, CohortPlan) else run(plan, execution)
+
+
+@one_at_a_time
+def fit(
+    case: str | Path | Mapping[str, Any] | Case,
+    data: str | Path | Mapping[str, Any] | None = None,
+    *,
+    each: bool = False,
+    profile: bool = False,
+    method: str | None = None,
+) -> Fit:
+    """Estimate the parameters of the case's `estimate` from its records, or from other `data`. Writes nothing."""
+    from ocp.case import load
+    from ocp.studies.fit import run
+    from ocp.studies.fit.plan import FitPlan
+    from ocp.studies.simulate.asked import with_data
+
+    return run.fit(FitPlan(*with_data(load(case), data), each, profile, method))
 
 
 @one_at_a_time

@@ -6,7 +6,21 @@ from typing import Annotated
 import typer
 
 from ocp.case import InputError
-from ocp.cli import check, cohort, compare, examples, importing, init, resume, runs, sensitivity, simulate, solve, sweep
+from ocp.cli import (
+    check,
+    cohort,
+    compare,
+    examples,
+    fit,
+    importing,
+    init,
+    resume,
+    runs,
+    sensitivity,
+    simulate,
+    solve,
+    sweep,
+)
 from ocp.cli.console import ExitCode, say, tell
 from ocp.cli.groups import with_groups_expanded
 from ocp.version import __version__
@@ -19,6 +33,7 @@ COMMANDS = (
     compare.compare,
     simulate.simulate,
     cohort.cohort,
+    fit.fit,
     resume.resume,
     check.check,
     init.init,

@@ -29,16 +29,21 @@ def safe_name(text: str) -> str:
     return re.sub(r"[^\w-]+", "_", storable).strip("_")[:48] or "case"
 
 
+def copies_of(case: Case, data: bool) -> dict[str, str]:
+    """Return, by its path, the name of each table of the case that a run folder keeps."""
+    tables = {
+        "covariates": case.population and case.population.covariates,
+        "data": data and case.data and case.data.file,
+    }
+    return {path: name + _suffix(path) for name, path in tables.items() if path and is_file(Path(path))}
+
+
 def create_folder(out: str | Path, case: Case, data: bool = False) -> Path:
     """Return a new folder under `out`, holding the case, its covariates and perhaps its `data`.
 
     Make it before computing, to fail early.
     """
-    tables = {
-        "covariates": case.population and case.population.covariates,
-        "data": data and case.data and case.data.file,
-    }
-    moved = {path: name + _suffix(path) for name, path in tables.items() if path and is_file(Path(path))}
+    moved = copies_of(case, data)
     stem = f"{datetime.now():%Y-%m-%dT%H-%M-%S}_{safe_name(case.name)}"
     try:
         Path(out).mkdir(parents=True, exist_ok=True)

@@ -112,4 +112,6 @@ def sized_batch(
     sizes = np.maximum(peaks.min(axis=0, where=peaks > 0, initial=inf), _WIDEST * peaks.max(axis=0))
     sizes = np.where(np.isfinite(sizes), sizes, guess.state)
     scales = replace(guess, state=sizes, floor=sizes)
-    return BatchSimulation(problem, scales, threads, anywhere, outputs, varying)
+    batch = BatchSimulation(problem, scales, threads, anywhere, outputs, varying)
+    batch.learns_stiffness = False
+    return batch

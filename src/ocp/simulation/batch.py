@@ -95,6 +95,7 @@ class BatchSimulation:
         self._floors[np.flatnonzero(populations)] = _POPULATION_FLOOR * scales.state[populations]
         self._methods = [dormand_prince, rodas]
         self._usual_attempts = 2.0 * _FEWEST_STEPS
+        self.learns_stiffness = True  # whether later subjects are like the earlier ones
         self.gave_up = 0  # subjects for whom both methods ran out of steps
         self.work = 0.0  # instructions so far: a measure of time that is the same on every machine
 
@@ -253,7 +254,7 @@ class BatchSimulation:
             self._usual_attempts = own.carried[:, places.attempts].mean()
             self.work += own.carried[:, places.attempts].sum() * loop.length
             unfinished = np.isin(own.carried[:, places.standing], (OUT_OF_STEPS, PROVED_STIFF))
-            if method is rodas and 2 * (~unfinished).sum() > len(rows):
+            if self.learns_stiffness and method is rodas and 2 * (~unfinished).sum() > len(rows):
                 self._methods = [rodas]
             if not len(waiting := waiting[unfinished]):
                 break

@@ -30,7 +30,8 @@ class Directed:
     ) -> "Directed":
         everyone = [courses, *(own for _, own in directions)]
         if len(set(map(len, everyone))) > 1:  # subjects with the same times may differ in their slopes
-            everyone = [each.for_each(len(subjects)) for each in everyone]
+            spread = {id(each): each.for_each(len(subjects)) for each in everyone}
+            everyone = [spread[id(each)] for each in everyone]
         tables = tables_of(problem, everyone[0], everyone[1:], passages)
         course = np.arange(len(subjects)) // (len(subjects) // len(everyone[0]))
         return cls(subjects, [own for own, _ in directions], tables, course)

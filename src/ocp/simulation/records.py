@@ -19,14 +19,14 @@ from ocp.runtime.duals import slope_of
 from ocp.simulation.adaptive import Precision
 from ocp.simulation.bare import Setting, arriving, at_rest, bare, sized_batch
 from ocp.simulation.batch import BatchSimulation
-from ocp.simulation.courses import Courses, Outputs, Steps
+from ocp.simulation.courses import Courses, Outputs, Steps, times_differ
 from ocp.simulation.doses import AFTER_JUMPS, BEFORE_JUMPS, DOSES, Doses
 from ocp.simulation.resets import Resets, reset_of
 from ocp.simulation.subjects import Subjects
 
 _BEYOND = 1 + 1e-9  # times a patient's last row: where they end, so that an event at that very time still comes
 _BEFORE_ROWS, _AFTER_ROWS = BEFORE_JUMPS / 2, DOSES + 2  # ranks
-_CELLS_TOGETHER = 400_000  # subjects times their rows, in one batch
+_CELLS_TOGETHER = 600_000  # subjects times their rows, in one batch
 _SIZED_BY = 200  # patients
 _MOST_STEPS = 20_000
 AGREED = 1e-6  # the relative distance within which two runs agree
@@ -97,6 +97,9 @@ class RecordSimulation:
             own = setting[self._resets.patient, self._stage_of(self._resets)]
             self._finder.check(self._resets, own, records.columns.refusal)
 
+    def first_covariates(self, who: Array) -> dict[str, Array]:
+        return {name: column[self.records.firsts[who]] for name, column in self.records.covariates.items()}
+
     def typical(self, count: int) -> Persons:
         """Return so many with the case's own values, and no random effects."""
         return Persons({}, np.zeros((count, len(self.case.population.spread) if self.case.population else 0)))
@@ -106,15 +109,18 @@ class RecordSimulation:
     ) -> Expected:
         """Play the records of the patients `who` on these persons, who are duals in each of the `directions`.
 
-        Each step of `care` also resolves smaller values, with shorter steps.
+        There are as many consecutive persons for one patient as for another. Each step of `care` also resolves smaller
+        values, with shorter steps.
         """
-        shape = (len(who), max(self.observed.counts[who].max(initial=0), 1))
+        each = len(persons.effects) // len(who)
+        shape = (len(who) * each, max(self.observed.counts[who].max(initial=0), 1))
         found = Expected(*(np.zeros(shape + more) for more in [(), (), (len(directions),), (len(directions),)]))
         precision = self._precision(tolerance, care)
-        for some in self._chunks(who, 1 + len(directions)):
-            part = self._play(who[some], [each[some] for each in (persons, *directions)], precision)
+        for some in self._chunks(who, each * (1 + len(directions))):
+            rows = (each * some[:, None] + np.arange(each)).ravel()
+            part = self._play(who[some], [own[rows] for own in (persons, *directions)], precision)
             for mine, theirs in zip(vars(found).values(), vars(part).values(), strict=True):
-                mine[some, : theirs.shape[1]] = theirs
+                mine[rows, : theirs.shape[1]] = theirs
         return found
 
     def confirmed(self, who: Array, persons: Persons) -> tuple[Expected, Array]:
@@ -166,9 +172,10 @@ class RecordSimulation:
     def _play(self, who: Array, persons: Sequence[Persons], precision: Precision) -> Expected:
         (subjects, courses), *directions = self._prepared(who, persons, precision.tolerance)
         gathered = self._batch.play(subjects, courses, precision, directions)
-        places, _ = self.observed.of(who)
+        places, _ = self.observed.of(who.repeat(len(subjects) // len(who)))
         kinds = np.append(self.records.observations.measurement, 0)[places][..., None]
-        sound = np.isfinite(gathered.final_state).all(axis=1) & ~np.broadcast_to(courses.unresolved, len(who))
+        unresolved = np.broadcast_to(courses.unresolved, len(courses)).repeat(len(subjects) // len(courses))
+        sound = np.isfinite(gathered.final_state).all(axis=1) & ~unresolved
 
         def read(outputs: Array) -> list[Array]:
             return [np.take_along_axis(half, kinds, axis=2)[..., 0] for half in np.split(outputs, 2, axis=2)]
@@ -180,13 +187,21 @@ class RecordSimulation:
         return Expected(value, sd, *slopes)
 
     def _prepared(self, who: Array, persons: Sequence[Persons], tolerance: float) -> list[tuple[Subjects, Courses]]:
-        settings = [self._setting(who, each) for each in persons]
+        """Return the subjects and the courses of each. One patient's persons share a course wherever they can."""
+        each = len(persons[0].effects) // len(who)
+        settings = [self._setting(who.repeat(each), own) for own in persons]
         found: list[tuple[Subjects, Courses]] = []
-        for setting, resetting in zip(settings, self._resetting(who, settings, tolerance), strict=True):
-            subjects = setting[:, 0].subjects(self.problem)
-            moves_a_time = self._finder or slope_of(setting.parameters[..., self._in_courses]).any()
-            is_same = found and not moves_a_time
-            found.append((subjects, found[0][1] if is_same else self._courses(who, subjects, setting, resetting)))
+        for setting, resetting in zip(settings, self._resetting(who.repeat(each), settings, tolerance), strict=True):
+            subjects, timing = setting[:, 0].subjects(self.problem), setting.parameters[..., self._in_courses]
+            if found and not (self._finder or slope_of(timing).any()):
+                found.append((subjects, found[0][1]))
+                continue
+            timing = timing.reshape(len(who), each, -1)
+            is_personal = (
+                self._finder or (timing != timing[:, :1]).any() or times_differ(self.problem, subjects, len(who))
+            )
+            own = np.s_[:: 1 if is_personal else each]
+            found.append((subjects, self._courses(who.repeat(each)[own], subjects[own], setting[own], resetting[own])))
         return found
 
     def _setting(self, who: Array, persons: Persons) -> Setting:

@@ -12,6 +12,7 @@ import numpy as np
 from ocp.case import Case, InputError, load
 from ocp.case.files import decode
 from ocp.case.records import damaged
+from ocp.estimation.intervals import Estimated
 from ocp.output.files import text_of
 from ocp.output.folder import read_summary
 from ocp.problem import Decision
@@ -48,6 +49,8 @@ class SavedRun(Result):
         if name not in vars(self).get("summary", ()):
             raise AttributeError(name)
         value = self.summary[name]
+        if name == "estimates":
+            return {key: Estimated(**own | {"interval": tuple(own["interval"])}) for key, own in value.items()}
         if name in ("success", "fresh") and value:
             return Share(**value | {"interval": value["interval"] and tuple(value["interval"])})
         return (
@@ -67,7 +70,7 @@ def read_run(folder: Path) -> Result:
     try:
         if not planned:
             assert summary is not None
-            if (folder / PREDICTIONS).is_file():
+            if summary["command"] == "fit" or (summary["command"] == "simulate" and "observations" in summary):
                 return _saved(case, summary, folder, PREDICTIONS)
             tables = {name: _columns(folder / f"{name}.csv") for name in _TABLES}
             return (

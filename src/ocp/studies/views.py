@@ -8,6 +8,8 @@ from ocp.solution import Solution
 from ocp.studies.cohort.result import Cohort
 from ocp.studies.cohort.view import CohortView
 from ocp.studies.engine.study import Study
+from ocp.studies.fit.result import Fit
+from ocp.studies.fit.view import FitView
 from ocp.studies.kinds import KINDS
 from ocp.studies.simulate.predictions import Predictions
 from ocp.studies.simulate.predictions_view import PredictionsView
@@ -25,6 +27,7 @@ def view_of(result: object) -> View:
 view_of.register(Solution, SolveView)
 view_of.register(Simulation, SimulationView)
 view_of.register(Predictions, PredictionsView)
+view_of.register(Fit, FitView)
 view_of.register(Cohort, CohortView)
 view_of.register(Trial, TrialView)
 view_of.register(Study, lambda study: KINDS[study.plan.kind]().view(study))
