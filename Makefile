@@ -6,7 +6,7 @@ CASE ?= configs/caseA.yaml
 BIN := $(VENV)/bin
 PEERS := .venv-peers
 
-.PHONY: run paper bench bench-accuracy bench-regimen-goals bench-large bench-drawn bench-regimens bench-features bench-doses bench-sbml bench-swarm test test-slow lint format wheel clean
+.PHONY: run paper bench bench-accuracy bench-regimen-goals bench-large bench-drawn bench-regimens bench-features bench-doses bench-fit bench-forecast bench-sbml bench-swarm test test-slow lint format wheel clean
 
 run: $(VENV)/.installed
 	$(BIN)/ocp solve $(CASE)
@@ -38,6 +38,12 @@ bench-features: $(VENV)/.installed
 
 bench-doses: $(VENV)/.installed
 	@$(BIN)/python benchmarks/doses.py $(ARGS)
+
+bench-fit: $(VENV)/.installed
+	@$(BIN)/python benchmarks/fits.py $(or $(DATA),$(error name the public data as in make bench-fit DATA=folder)) $(ARGS)
+
+bench-forecast: $(VENV)/.installed
+	@$(BIN)/python benchmarks/forecasts.py $(ARGS)
 
 bench-sbml: $(VENV)/.installed
 	@$(BIN)/python benchmarks/sbml.py $(or $(SUITE),$(error name the suite as in make bench-sbml SUITE=folder)) $(ARGS)

@@ -1,17 +1,20 @@
 """The objective's second derivative at a minimum, and what it says: which estimates the data set, and how well."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ocp.estimation.descent import Minimum
 from ocp.estimation.objective import Objective
 from ocp.problem import Array
+from ocp.runtime.parallel import in_parallel
 
 _SILENT = 1e-9  # of the metric: the curvature by an estimate that changes nothing
 _COLLINEAR = 1e-9  # an eigenvalue of the metric, when its diagonal is 1
 FLAT = 5e-3  # of the metric: the least curvature that a difference of two gradients tells from none
 _INVOLVED = 0.02  # the share that an estimate has in a flat direction
+_LONGEST = 0.2  # of a nudge, in the metric
 _NEWTON_STEPS = 3
 
 
@@ -38,13 +41,16 @@ class Curvature:
             point = objective.at(minimum.z + move, slopes)
             return objective.slopes(point).gradient if np.isfinite(point.value) else np.full(count, np.nan)
 
-        columns = []
-        for axis in basis.T:
-            length = min(0.2, objective.nudge / np.linalg.norm(axis))
+        def column(axis: Array) -> Array:
+            length = min(_LONGEST, objective.nudge / np.linalg.norm(axis))
             above, below = gradient(length * axis), gradient(-length * axis) if central else np.full(count, np.nan)
             sides = np.array([above - slopes.gradient, slopes.gradient - below])
             sides = sides[np.isfinite(sides).all(axis=1)]
-            columns.append(basis.T @ sides.sum(axis=0) / (length * max(len(sides), 1)))
+            return basis.T @ sides.sum(axis=0) / (length * max(len(sides), 1))
+
+        columns = in_parallel(
+            [partial(column, axis) for axis in basis.T], objective.workers if slopes.point.modes else 1
+        )
         hessian = np.reshape(columns, (len(columns),) * 2)
         curvatures, turned = np.linalg.eigh((hessian + hessian.T) / 2)
         directions, positive = basis @ turned, curvatures > FLAT

@@ -96,7 +96,7 @@ def draw(
     points = lattice(count // _SHIFTS, rng.random((len(who), _SHIFTS, effects + 2))).reshape(len(who), -1, effects + 2)
     parts = (points[..., -1] * _PARTS).astype(int)
     u = proposal.centres[rows, parts] + (proposal.roots[rows, parts] @ student(points[..., :-1])[..., None])[..., 0]
-    misfit = likelihood.misfit(who, z, (likelihood.factors(who, z[None]) @ u[..., None])[..., 0])
+    misfit = likelihood.for_draws().misfit(who, z, (likelihood.factors(who, z[None]) @ u[..., None])[..., 0])
     return Draws(u, -(misfit.value + (u**2).sum(axis=2)) / 2 - proposal.log_density(u))
 
 

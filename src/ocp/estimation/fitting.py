@@ -1,6 +1,7 @@
 """A fit, from starts to evidence: search, descend, differentiate, and look again from other starts."""
 
-from collections.abc import Callable, Iterator, Mapping
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -17,6 +18,7 @@ from ocp.estimation.pooled import Pooled
 from ocp.estimation.sampling import Sampling
 from ocp.estimation.starts import swarm_starts
 from ocp.problem import Array, Progress
+from ocp.runtime.parallel import in_parallel
 
 AGREE = 1e-2  # of the objective: two starts, or two simulations, that end so near each other agree
 _SCOUTED = 32  # patients, on whom the starts are sought
@@ -49,14 +51,16 @@ class Fitting:
         case = objective.likelihood.simulation.case
         self._rng, self._restarts = np.random.default_rng(case.qpso.seed), _MOST_RESTARTS[case.search.effort]
         self.best: Point | None = None
-        self._steps = 0
+        self._steps, self._process = 0, os.getpid()
 
     def run(self, profile: bool) -> Evidence | None:
         """Return the evidence, or None if no start has a finite objective."""
         objective = self.objective
         # Sampling is slow, and Laplace's approximation leads near enough to its minimum.
         minima = self._search(
-            Foce(objective.likelihood, objective.who) if isinstance(objective, Sampling) else objective
+            Foce(objective.likelihood, objective.who, objective.workers)
+            if isinstance(objective, Sampling)
+            else objective
         )
         if not minima:
             return None
@@ -65,6 +69,8 @@ class Fitting:
         )
         if isinstance(objective, Sampling):
             minima = self._sampled(minima)
+            if not minima:
+                return None
         runner_up = abs(minima[1].value - minima[0].value) if minima[1:] else np.inf
         evidence = self._examined(minima[0], len(minima), runner_up, twin)
         for _ in range(_MOST_ROUNDS):
@@ -83,23 +89,18 @@ class Fitting:
         """Return the end of each start, the best first. Among equals that is the nearest to the case's values."""
         minima: list[Minimum] = []
 
-        def add(z: Array) -> None:
-            minima.extend(filter(None, [self._from(objective, z, f"start {len(minima) + 1}")]))
-            least = min((each.value for each in minima), default=0)
-            minima.sort(
-                key=lambda m: (max(m.value, least + 10 * NO_GAIN), np.linalg.norm(m.z - objective.estimates.start))
-            )
+        def add(starts: Sequence[Array]) -> None:
+            minima.extend(self._from_each(objective, starts, "descent"))
+            least, own = min((each.value for each in minima), default=0), objective.estimates.start
+            minima.sort(key=lambda each: (max(each.value, least + 10 * NO_GAIN), np.linalg.norm(each.z - own)))
 
-        for z in self._starts(objective):
-            add(z)
+        add(list(self._starts(objective)))
         for restart in range(self._restarts):
             is_agreed = len(minima) > 1 and minima[1].value < minima[0].value + AGREE
             if is_agreed and not (restart < 2 and _is_doubtful(minima[0])):
                 break
-            for z in (
-                [self._jittered(minima[0])] if minima and restart % 2 == 0 else list(self._starts(objective, False))[:2]
-            ):
-                add(z)
+            is_fresh = restart % 2 == 1 or not minima
+            add(list(self._starts(objective, own=False)) if is_fresh else [self._jittered(minima[0]) for _ in range(2)])
         return minima
 
     def _starts(self, objective: Objective, own: bool = True) -> Iterator[Array]:
@@ -126,6 +127,13 @@ class Fitting:
         if own:
             yield estimates.start
 
+    def _from_each(self, objective: Objective, starts: Sequence[Array], stage: str) -> list[Minimum]:
+        workers = 1 if isinstance(objective, Pooled) and len(objective.who) < _SCOUTED else objective.workers
+        minima = list(filter(None, in_parallel([partial(self._from, objective, z, stage) for z in starts], workers)))
+        for minimum in minima:
+            self._reached(stage, minimum.slopes.point)
+        return minima
+
     def _from(self, objective: Objective, z: Array, stage: str) -> Minimum | None:
         point = objective.at(z)
         if not np.isfinite(point.value) and not np.isfinite((point := objective.reconsidered(point)).value):
@@ -141,15 +149,19 @@ class Fitting:
 
     def _sampled(self, minima: list[Minimum]) -> list[Minimum]:
         """Return the minima by sampling: from Laplace's best, and from a start two standard errors away from that."""
-        objective, best, found = self.objective, minima[0], []
-        curvature = Curvature.at(Foce(objective.likelihood, objective.who), best)
+        objective, best = self.objective, minima[0]
+        curvature = Curvature.at(Foce(objective.likelihood, objective.who, objective.workers), best)
         sizes, axes = np.linalg.eigh(curvature.covariance)
         move = axes @ (np.sqrt(sizes.clip(0, 0.25)) * self._rng.choice([-2, 2], len(sizes))) / np.sqrt(len(sizes))
         guess = np.linalg.inv(curvature.inverse) if curvature.least > 0 and not best.held.any() else None
-        for z in (best.z, np.clip(best.z + move, *objective.estimates.box)):
-            if np.isfinite((point := objective.at(z, best.slopes)).value):
-                found.append(minimise(objective, point, self._watch("sampling"), guess))
-        return sorted(found, key=lambda each: each.value)
+
+        def from_start(z: Array) -> Minimum | None:
+            point = objective.at(z, best.slopes)
+            return minimise(objective, point, self._watch("sampling"), guess) if np.isfinite(point.value) else None
+
+        starts = (best.z, np.clip(best.z + move, *objective.estimates.box))
+        found = in_parallel([partial(from_start, z) for z in starts], objective.workers)
+        return sorted(filter(None, found), key=lambda each: each.value)
 
     def _examined(self, minimum: Minimum, starts: int, runner_up: float, twin: Array | None) -> Evidence:
         """Close in on a minimum, with a simulation that is tight enough, and leave it if it is a saddle."""
@@ -206,7 +218,8 @@ class Fitting:
         self._steps += 1
         if self.best is None or point.value < self.best.value:
             self.best = point
-        self._progress(stage, self._steps, None)
+        if os.getpid() == self._process:  # a forked helper has no terminal
+            self._progress(stage, self._steps, None)
 
 
 def _apart(first: Minimum, second: Minimum) -> bool:

@@ -16,6 +16,8 @@ from ocp.simulation.records import Expected
 
 _STEP = 5e-4  # of a standard effect, or of a coordinate
 _LONGEST_DRIFT = 2.0  # standard deviations
+_NEAR = 0.2  # in the coordinates: the curvature at the modes is much the same so far away
+_ROUGHLY = 1e-3  # standard deviations: how exactly the modes are sought after a long step
 _BETTER_MODE = 1e-4
 
 
@@ -40,12 +42,13 @@ class Foce(Objective):
 
     def at(self, z: Array, near: Slopes | None = None) -> Point:
         u, curvature = np.zeros((len(self.who), len(self.likelihood.effects))), None
+        distance = float(np.abs(z - near.point.z).max(initial=0)) if near else 0.0
         if near and near.point.modes and near.drift is not None:
             moves = near.drift @ (z - near.point.z)
             lengths = np.linalg.norm(moves, axis=1, keepdims=True).clip(min=_LONGEST_DRIFT)
             u = near.point.modes.u + moves * _LONGEST_DRIFT / lengths
-            curvature = near.curvature if np.abs(z - near.point.z).max(initial=0) < 0.2 else None
-        return self._on(z, descend(self.likelihood, self.who, z, u, curvature))
+            curvature = near.curvature if distance < _NEAR else None
+        return self._on(z, descend(self.likelihood, self.who, z, u, curvature, _ROUGHLY * min(distance, 1) ** 2))
 
     def reconsidered(self, point: Point) -> Point:
         assert point.modes

@@ -20,6 +20,7 @@ from ocp.runtime.duals import dual
 from ocp.simulation.records import Expected, Persons, RecordSimulation
 
 _TOLERANCES = {-1: 1e-4, 0: 1e-8, 1: 1e-10, 2: 1e-12}  # of a simulation, at each level of care
+_SLACK_OF_DRAWS = 100
 FINEST = max(_TOLERANCES)
 
 
@@ -37,6 +38,7 @@ class Likelihood:
     def __init__(self, simulation: RecordSimulation, estimates: Estimates) -> None:
         case, records = simulation.case, simulation.records
         self.simulation, self.estimates, self.care = simulation, estimates, 0
+        self.slack = 1.0  # times the tolerance
         self.effects = list(case.population.spread) if case.population else []
         observations, kinds = records.observations, list(case.measurements.values())
         limits = limits_of(case, observations, observations.value)
@@ -56,6 +58,12 @@ class Likelihood:
     def at_care(self, care: int) -> "Likelihood":
         other = copy(self)
         other.care = care
+        return other
+
+    def for_draws(self) -> "Likelihood":
+        """Return it with a looser simulation, whose error is still far below that of sampling."""
+        other = copy(self)
+        other.slack = _SLACK_OF_DRAWS
         return other
 
     def require_columns(self) -> None:
@@ -116,7 +124,7 @@ class Likelihood:
         directions += [persons(dual(z, unit), effects) for unit in np.eye(z.shape[1])[[] if by is None else by]]
         with np.errstate(all="ignore"):
             played = self.simulation.play(
-                who, persons(z, effects), _TOLERANCES[self.care], directions, max(self.care, 0)
+                who, persons(z, effects), self.slack * _TOLERANCES[self.care], directions, max(self.care, 0)
             )
         return self.misfit_of(who, Expected(*(own.reshape(*shape, *own.shape[1:]) for own in vars(played).values())))
 

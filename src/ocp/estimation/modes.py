@@ -55,8 +55,13 @@ def in_standard_units(value: Array, gradient: Array, information: Array, factors
 
 
 @np.errstate(all="ignore")
-def descend(likelihood: Likelihood, who: Array, z: Array, u: Array, curvature: Array | None = None) -> Modes:
-    """Return the modes nearest to these starts, by Fisher scoring that turns into BFGS as it closes in."""
+def descend(
+    likelihood: Likelihood, who: Array, z: Array, u: Array, curvature: Array | None = None, within: float = 0
+) -> Modes:
+    """Return the modes nearest to these starts, by Fisher scoring that turns into BFGS as it closes in.
+
+    They are found to all the digits that a simulation allows, or only to `within` a distance.
+    """
     factors = likelihood.factors(who, z[None])
 
     def at(rows: Array, u: Array) -> Modes:
@@ -71,7 +76,7 @@ def descend(likelihood: Likelihood, who: Array, z: Array, u: Array, curvature: A
     for _ in range(_MOST_STEPS):
         step = -_solved(curvature[rows], found.gradient[rows])
         length = np.linalg.norm(step, axis=1)
-        going = np.minimum(length, radius[rows]) > _ARRIVED
+        going = np.minimum(length, radius[rows]) > max(within, _ARRIVED)
         if not len(rows := rows[going]):
             break
         step = step[going] * np.minimum(1, radius[rows] / length[going])[:, None]

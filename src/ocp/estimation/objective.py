@@ -39,12 +39,14 @@ class Objective(ABC):
     resolution: ClassVar[float]  # a fall that is too small to be worth a step
     nudge: ClassVar[float]  # of the coordinates, for a difference of two gradients
 
-    def __init__(self, likelihood: Likelihood, who: Array) -> None:
+    def __init__(self, likelihood: Likelihood, who: Array, workers: int = 1) -> None:
+        """It is that of the patients `who`. So many `workers` may share what is done with it, to the same result."""
+        self.workers = workers
         self.likelihood, self.who, self.estimates = likelihood, who, likelihood.estimates
 
     def finer(self) -> Self:
         """Return the same objective by a tighter simulation."""
-        return type(self)(self.likelihood.at_care(self.likelihood.care + 1), self.who)
+        return type(self)(self.likelihood.at_care(self.likelihood.care + 1), self.who, self.workers)
 
     @abstractmethod
     def at(self, z: Array, near: Slopes | None = None) -> Point:

@@ -22,7 +22,7 @@ class Sampling(Foce):
     name, resolution, nudge = "sampling", 5e-4, 3e-2
 
     def slopes(self, point: Point) -> Slopes:
-        likelihood, draws, around = self.likelihood, point.known, self._around(point)
+        likelihood, draws, around = self.likelihood.for_draws(), point.known, self._around(point)
         laplace, count, factors = self._laplace_slopes(point, around), len(likelihood.effects), around.factors[:, :1]
         assert laplace.drift is not None
         acting = np.flatnonzero(self.estimates.having("model", "error"))
@@ -47,7 +47,7 @@ class Sampling(Foce):
             return Point(z, modes.value, modes)
         roots, standard = root_of_inverse(modes.precision), self._standard
         u = modes.u[:, None] + standard @ roots.swapaxes(1, 2)
-        misfit = self.likelihood.misfit(
+        misfit = self.likelihood.for_draws().misfit(
             self.who, z, (self.likelihood.factors(self.who, z[None]) @ u[..., None])[..., 0]
         )
         proposed = student_log_density(standard) - np.linalg.slogdet(roots)[1][:, None]

@@ -44,7 +44,9 @@ class FitPlan:
         self.likelihood.require_columns()
         self.likelihood.require_errors(self.who)
         method = (method or ("sampling" if self.likelihood.censored.any() else "focei")).lower()
-        self.objective: Objective = (_METHODS[method] if has_effects else Pooled)(self.likelihood, self.who)
+        self.objective: Objective = (_METHODS[method] if has_effects else Pooled)(
+            self.likelihood, self.who, processors()
+        )
 
     def unfinished(self, status: str, message: str) -> Fit:
         likelihood, method = self.likelihood, "each" if self.each else self.objective.name
