@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ocp.result import Result
     from ocp.solution import Solution
     from ocp.studies.cohort.result import Cohort
+    from ocp.studies.dose.result import Dose
     from ocp.studies.engine.study import Study
     from ocp.studies.fit.result import Fit
     from ocp.studies.saved import SavedRun
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Cohort",
+    "Dose",
     "Fit",
     "InputError",
     "Predictions",
@@ -42,6 +44,7 @@ __all__ = [
     "__version__",
     "cohort",
     "compare",
+    "dose",
     "fit",
     "load",
     "read",
@@ -54,6 +57,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("InputError", "load"), "case"),
     "Predictions": "studies.simulate.predictions",
+    "Dose": "studies.dose.result",
     "Fit": "studies.fit.result",
     "Result": "result",
     "Solution": "solution",
@@ -248,6 +252,31 @@ def fit(
 
 
 @one_at_a_time
+def dose(
+    case: str | Path | Mapping[str, Any] | Case,
+    data: str | Path | Mapping[str, Any] | None = None,
+    *,
+    now: float | None = None,
+    share: float | str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Any:
+    """Learn a patient from their records, and solve the case from `now`. Writes nothing.
+
+    `share` asks for a chance in per cent, or for "max". The result is a `Dose`, or for several patients a `Study`.
+    """
+    from ocp.case import load
+    from ocp.runtime.parallel import processors
+    from ocp.studies.dose.plan import DosePlan
+    from ocp.studies.engine.executor import Execution, run
+
+    execution, plan = Execution(workers, scheduler), DosePlan(load(case), data, now, share)
+    return (
+        run(plan, execution) if plan.size > 1 else plan.only(lambda stage, done, total: None, workers or processors())
+    )
+
+
+@one_at_a_time
 def save(
     result: Result,
     out: str | Path = "runs",
@@ -266,7 +295,8 @@ def save(
     if format not in list(FigureFormat):
         raise InputError(f"figures cannot be written as {format!r}. Use png, pdf or svg.")
     view = view_of(result)
-    folder = create_folder(out, result.case, data=hasattr(result, "predictions"))  # type: ignore[attr-defined]
+    on_records = view.overview.command in ("fit", "dose") or hasattr(result, "predictions")
+    folder = create_folder(out, result.case, on_records)  # type: ignore[attr-defined]
     view.write_checkpoint(folder, figures, format)
     write_numbers(folder, view)
     for fault in draw(folder, view, format) if figures else ():
@@ -275,7 +305,7 @@ def save(
 
 
 def read(run: str | Path) -> Any:
-    """A run folder back as a result, without solving. A cohort, a trial or a fit comes back as a `SavedRun`."""
+    """A run folder back as a result, without solving. A cohort, a trial or a run on records is a `SavedRun`."""
     from pathlib import Path
 
     from ocp.studies.saved import read_run

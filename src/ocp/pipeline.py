@@ -27,11 +27,12 @@ def solve(
     compare: bool = True,
     workers: int = 1,
     quota: Quota | None = None,
+    targets: bool = False,
 ) -> Solution:
     """Return the solution, which may say that the solve failed or was interrupted.
 
     `start` is a related solution, or any schedule. In a smooth case it takes the swarm's place unless it leads nowhere;
-    in any other it is one more candidate. With `compare`, the solution also has its targets, its runners-up, and the
+    in any other it is one more candidate. With `compare`, the solution also has its `targets`, its runners-up, and the
     optima without levels and without periods. With a `quota`, it is the one schedule for those patients.
     """
     start = (start.warm_start or start.decision) if isinstance(start, Solution) else start
@@ -45,7 +46,7 @@ def solve(
                     solution = only_played(case, problem)
                 else:
                     solution = _searched(case, problem, journal, start, compare, quota)
-                solution = completed(solution, case, problem, compare)
+                solution = completed(solution, case, problem, compare or targets)
         except KeyboardInterrupt:
             solution = interrupted(case)
     log = "\n".join(journal.effort.log)

@@ -245,7 +245,9 @@ def test_the_command_writes_a_case_that_is_solved(cli):
     names = {path.stem for path in (outcome.folder / "figures").iterdir()}
     assert names == {"patients", "observed_predicted", "residuals", "vpc", "profiles"}
     low, high = outcome.summary["estimates"]["kill"]["interval"]
-    assert (low, high) == pytest.approx((0.02, 0.02), rel=0.25) and "kill &" in (outcome.folder / "estimates.tex").read_text()
+    assert (low, high) == pytest.approx((0.02, 0.02), rel=0.25) and "kill &" in (
+        outcome.folder / "estimates.tex"
+    ).read_text()
     assert ocp.read(outcome.folder).estimates["kill"].interval == (low, high)
     assert ocp.solve(outcome.folder / "fitted.yaml").status == "verified"
     assert ocp.fit(outcome.folder).objective == pytest.approx(outcome.summary["objective"])

@@ -197,6 +197,8 @@ class Case:
     # A case that only meets records may lack a `horizon`, or the `dosing` of an amount. Stand-ins fill those fields.
     lacks: Mapping[str, InputError] = field(default_factory=dict, compare=False)
 
+    origin: float = 0.0  # the time at which it begins, on the clock in which its schedule is told
+
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {len(self.states)} states, {len(self.controls)} controls>"
 

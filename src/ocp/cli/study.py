@@ -111,7 +111,7 @@ def begin(plan: "Plan", shared: StudyOptions) -> NoReturn:
 
     reporter, start = shared.reporter, shared.start and str(shared.start)
     execution = Execution(shared.workers, shared.scheduler, start)
-    folder = create_folder(reporter.out, plan.case)
+    folder = create_folder(reporter.out, plan.case, plan.keeps_data)
     write_plan(folder, plan, start, not reporter.no_figures, reporter.format)
     try:
         finish(plan, folder, reporter, execution)

@@ -66,6 +66,7 @@ class Proposal:
 class Draws:
     u: Array  # (patient, draw, effect)
     log_weights: Array  # their mean is the patient's likelihood, less its constant
+    levels: Array | None = None  # each draw's prediction of its patient's last observation
 
     @property
     def weights(self) -> Array:
@@ -97,7 +98,9 @@ def draw(
     parts = (points[..., -1] * _PARTS).astype(int)
     u = proposal.centres[rows, parts] + (proposal.roots[rows, parts] @ student(points[..., :-1])[..., None])[..., 0]
     misfit = likelihood.for_draws().misfit(who, z, (likelihood.factors(who, z[None]) @ u[..., None])[..., 0])
-    return Draws(u, -(misfit.value + (u**2).sum(axis=2)) / 2 - proposal.log_density(u))
+    last = np.maximum(likelihood.simulation.observed.counts[who] - 1, 0)
+    levels = misfit.expected.value[np.arange(len(who)), :, last]
+    return Draws(u, -(misfit.value + (u**2).sum(axis=2)) / 2 - proposal.log_density(u), levels)
 
 
 def sampled_objective(

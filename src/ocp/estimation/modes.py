@@ -27,7 +27,7 @@ class Modes:
     def __getitem__(self, picked: object) -> "Modes":
         return Modes(*(getattr(self, each.name)[picked] for each in fields(self)))
 
-    def update(self, rows: Array, other: "Modes") -> None:
+    def update(self, rows: object, other: "Modes") -> None:
         for each in fields(self):
             getattr(self, each.name)[rows] = getattr(other, each.name)
 

@@ -31,16 +31,25 @@ class _Limit(NamedTuple):
 
 
 def mark_limits(
-    axes: Axes, case: Case, shown: State | Definition, chosen: Mapping[str, float], final_time: float
+    axes: Axes,
+    case: Case,
+    shown: State | Definition,
+    chosen: Mapping[str, float],
+    final_time: float,
+    since: float = 0.0,
 ) -> None:
-    limits = _limits(case, shown, chosen)
+    """Draw them on a clock on which the case begins at `since`."""
+    limits = [
+        each._replace(time=each.time + since, span=(each.span[0] + since, each.span[1] + since))
+        for each in _limits(case, shown, chosen)
+    ]
     for kind, level, time, _, (start, end) in limits:
         if (axes.get_yscale() == "log" and level <= 0) or kind == "window":
             continue
         if kind == "once":
             axes.plot(min(time, final_time), level, zorder=5, **TARGET)
-        elif in_sight(axes, level) and np.isfinite(end):
-            axes.plot([start, end], [level, level], **_KINDS[kind][1])
+        elif in_sight(axes, level) and (np.isfinite(end) or since):
+            axes.plot([start, min(end, final_time)], [level, level], **_KINDS[kind][1])
         elif in_sight(axes, level):
             axes.axhline(level, **_KINDS[kind][1])
     for (start, end), ends in _targets(case, limits).items():

@@ -148,7 +148,7 @@ def stacked(heights: Sequence[float], *, legend: Sequence[Artist] = ()) -> tuple
         figure.text((left - 0.4) / WIDTH, (y + height + 0.08) / tall, f"({ascii_lowercase[index]})", weight="bold")
         made.append(axes)
     if legend:
-        figure.legend(handles=legend, loc="upper center", ncols=len(legend), borderaxespad=0.1)
+        figure.legend(handles=legend, loc="upper center", ncols=len(legend), borderaxespad=0.1, handlelength=1.6)
     return figure, made
 
 

@@ -56,6 +56,7 @@ class Population:
     notes: tuple[str, ...] = ()
     effects: Effects = field(default_factory=dict)  # which act on each case's own formulas, after what is `stated`
     fresh: bool = False  # whether the errors of their measurements are others than the first sample's
+    vouched: bool = False  # whether a model made them, so that one outside a state's bounds is a result and no mistake
     _known: list[tuple[Case, Patients]] = field(default_factory=list)
 
     def given(self, case: Case) -> dict[str, Array]:
@@ -71,7 +72,9 @@ class Population:
             has = addresses(case)
             own = {address: column for address, column in self.given(case).items() if address in has}
             seeds = _error_seeds(case, len(self.names), self.fresh)
-            found = _checked(closed_loop(case), self.names, own, seeds, self.place, self.refuse)
+            found = _checked(
+                closed_loop(case), self.names, own, seeds, self.place, None if self.vouched else self.refuse
+            )
             self._known.append((case, found))
         return found
 
@@ -125,7 +128,7 @@ def _checked(
     given: Mapping[str, Array],
     seeds: Mapping[str, Array],
     place: str,
-    refuse: Callable[[int, InputError], InputError],
+    refuse: Callable[[int, InputError], InputError] | None,
 ) -> Patients:
     for address in given:
         if address in case.open_parameters or any(
@@ -143,7 +146,8 @@ def _checked(
         raise InputError(f"{cause} Use `ocp sweep` to vary it.", place=place)
 
     numbers = Numbers.of(case, {**given, **seeds}, len(names))
-    for row in numbers.to_check.tolist():
+    for row in numbers.to_check.tolist() if refuse else ():
+        assert refuse
         try:
             check_requirements(case, values(case, {address: float(column[row]) for address, column in given.items()}))
         except InputError as error:

@@ -42,7 +42,7 @@ class Persons:
     given: Mapping[str, Array]  # by parameter, in place of its formula. One number serves all
     effects: Array  # (subject, effect)
 
-    def __getitem__(self, picked: Array) -> "Persons":
+    def __getitem__(self, picked: Array | slice) -> "Persons":
         given = {name: own[picked] if np.ndim(own) else own for name, own in self.given.items()}
         return Persons(given, self.effects[picked])
 
@@ -72,9 +72,13 @@ class ByPatient:
 
 
 class RecordSimulation:
-    def __init__(self, case: Case, records: Records, threads: int = 1) -> None:
+    def __init__(self, case: Case, records: Records, threads: int = 1, until: float | None = None) -> None:
+        """Each patient is played to their last row; or `until` a later time, and then the states can be read too."""
         self.case, self.records, self._threads, count = case, records, threads, len(records.names)
-        last = records.time[records.lasts]
+        last, self._with_states = (
+            records.time[records.lasts] if until is None else np.full(count, until),
+            until is not None,
+        )
         self._ends = np.where(last > 0, last, last.max() or 1.0) * _BEYOND
         actions = records.actions[records.actions.time < self._ends[records.actions.patient]]
         self._ranks = _ranks(records)
@@ -142,17 +146,29 @@ class RecordSimulation:
         return found, errors
 
     def curves(self, who: Array, persons: Persons) -> tuple[Array, Array]:
-        """Return times (subject, time) that show each dose, and the measurements (subject, time, measurement) there."""
-        ((subjects, courses),) = self._prepared(who, [persons], _FIRST_TOLERANCE)
+        """Return times (patient, time) that show each dose, and the measurements (subject, time, measurement) there."""
+        courses = self.courses(who, persons[:: len(persons.effects) // len(who)])
         arrivals = [doses.arriving for doses in courses.doses.values()]
         jumps = np.hstack([np.empty((len(who), 0)), *(t for own in arrivals for t in (own.starts, own.ends))])
         even = self._ends[who, None] * np.linspace(0, 1, _CURVE_TIMES)
         times = np.hstack([even, jumps, courses.events[-1] if self._finder else even[:, :0]])
         times = np.sort(np.where(times <= even[:, -1:], times, even[:, -1:]), axis=1).repeat(2, axis=1)
         is_first = np.diff(times, prepend=-1) > 0
-        courses = courses.read_at(Outputs(times, np.where(is_first, _BEFORE_ROWS / 2, AFTER_JUMPS)))
-        outputs = self._batch.play(subjects, courses, self._precision(_FIRST_TOLERANCE, 0)).outputs
-        return times, outputs[..., : outputs.shape[2] // 2]
+        return times, self.read(who, persons, Outputs(times, np.where(is_first, _BEFORE_ROWS / 2, AFTER_JUMPS)))[0]
+
+    def courses(self, who: Array, persons: Persons) -> Courses:
+        """Return one for each person."""
+        return self._prepared(who, [persons], _FIRST_TOLERANCE)[0][1].for_each(len(persons.effects))
+
+    def read(self, who: Array, persons: Persons, at: Outputs, care: int = 0) -> tuple[Array, Array]:
+        """Return the measurements, and any states, (subject, time, ...) at times that have a row for each patient."""
+        tolerance = _FIRST_TOLERANCE / 100**care
+        ((subjects, courses),) = self._prepared(who, [persons], tolerance)
+        own = np.arange(len(courses)) // (len(courses) // len(who))
+        courses = courses.read_at(Outputs(at.times[own], np.broadcast_to(at.ranks, at.times.shape)[own]))
+        gathered = self._batch.play(subjects, courses, self._precision(tolerance, care))
+        outputs = np.where(np.isfinite(gathered.final_state.sum(axis=1))[:, None, None], gathered.outputs, np.nan)
+        return outputs[..., : len(self._outputs) // 2], outputs[..., len(self._outputs) :]
 
     def _precision(self, tolerance: float, care: int) -> Precision:
         usual = self._batch.precision(tolerance)
@@ -178,7 +194,9 @@ class RecordSimulation:
         sound = np.isfinite(gathered.final_state).all(axis=1) & ~unresolved
 
         def read(outputs: Array) -> list[Array]:
-            return [np.take_along_axis(half, kinds, axis=2)[..., 0] for half in np.split(outputs, 2, axis=2)]
+            return [
+                np.take_along_axis(outputs, kinds + first, axis=2)[..., 0] for first in (0, len(self._outputs) // 2)
+            ]
 
         slopes = np.zeros((2, *places.shape, len(directions)))
         for k, moved in enumerate(gathered.moved):
@@ -308,7 +326,8 @@ class RecordSimulation:
     def _batch(self) -> BatchSimulation:
         some = np.unique(np.linspace(0, len(self.records.names) - 1, _SIZED_BY).astype(int))
         ((subjects, courses),) = self._prepared(some, [self.typical(len(some))], 1e-6)
-        return sized_batch(self.problem, subjects, courses, self._threads, list(self._outputs), self._varying)
+        outputs = [*self._outputs, *(state.name for state in self.case.states if self._with_states)]
+        return sized_batch(self.problem, subjects, courses, self._threads, outputs, self._varying)
 
     @cached_property
     def _outputs(self) -> dict[str, Expression]:

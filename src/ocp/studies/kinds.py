@@ -51,6 +51,12 @@ def _attainment() -> Kind:
     return Kind(AttainmentPlan, run_in_folder, AttainmentView)
 
 
+def _dose() -> Kind:
+    from ocp.studies.dose.plan import DosePlan, DosesView
+
+    return Kind(DosePlan, run_in_folder, DosesView)
+
+
 def _trial() -> Kind:
     from ocp.studies.trial.plan import TrialPlan
     from ocp.studies.trial.view import TrialView, run_in_folder
@@ -66,6 +72,7 @@ KINDS: Mapping[str, Callable[[], Kind]] = {
     "compare": lambda: Kind(Comparison, run_in_folder, ComparisonView),
     "cohort": _cohort,
     "attainment": _attainment,
+    "dose": _dose,
     "trial": _trial,
 }
 

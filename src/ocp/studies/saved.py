@@ -20,6 +20,7 @@ from ocp.result import Result
 from ocp.solution import Alternative, LocalOptimum, Replayed, SearchRecord, Solution, Status, SwarmRecord, Table
 from ocp.solution.standing import Standing
 from ocp.studies.cohort.statistics import Predictor, Share
+from ocp.studies.dose.result import Learnt
 from ocp.studies.engine.checkpoint import read_outcomes
 from ocp.studies.engine.folder import read_plan
 from ocp.studies.engine.outcome import Row
@@ -49,6 +50,8 @@ class SavedRun(Result):
         if name not in vars(self).get("summary", ()):
             raise AttributeError(name)
         value = self.summary[name]
+        if name == "individual":
+            return {key: Learnt(own["value"], tuple(own["interval"])) for key, own in value.items()}
         if name == "estimates":
             return {key: Estimated(**own | {"interval": tuple(own["interval"])}) for key, own in value.items()}
         if name in ("success", "fresh") and value:
@@ -70,6 +73,8 @@ def read_run(folder: Path) -> Result:
     try:
         if not planned:
             assert summary is not None
+            if summary["command"] == "dose":
+                return _saved(case, summary, folder, "trajectory.csv")
             if summary["command"] == "fit" or (summary["command"] == "simulate" and "observations" in summary):
                 return _saved(case, summary, folder, PREDICTIONS)
             tables = {name: _columns(folder / f"{name}.csv") for name in _TABLES}

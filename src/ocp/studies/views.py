@@ -7,6 +7,8 @@ from ocp.output.view import View
 from ocp.solution import Solution
 from ocp.studies.cohort.result import Cohort
 from ocp.studies.cohort.view import CohortView
+from ocp.studies.dose.result import Dose
+from ocp.studies.dose.view import DoseView
 from ocp.studies.engine.study import Study
 from ocp.studies.fit.result import Fit
 from ocp.studies.fit.view import FitView
@@ -27,6 +29,7 @@ def view_of(result: object) -> View:
 view_of.register(Solution, SolveView)
 view_of.register(Simulation, SimulationView)
 view_of.register(Predictions, PredictionsView)
+view_of.register(Dose, DoseView)
 view_of.register(Fit, FitView)
 view_of.register(Cohort, CohortView)
 view_of.register(Trial, TrialView)

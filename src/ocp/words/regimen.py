@@ -65,6 +65,7 @@ def doses_of(amounts: Table, control: Control) -> tuple[Array, Array, Array]:
 def _describe(case: Case, control: Control, times: Array, amounts: Array, durations: Array, end: float) -> str:
     if not amounts.any():
         return "none"
+    times = times + case.origin
     exact, chosen = (
         every_digit_matters(case, control),
         any(map(case.is_open, control.dosing.clocks if control.dosing else ())),

@@ -1,6 +1,7 @@
 """A schedule in words: "Chemotherapy: full dose to day 2.34, tapering to day 3.17, then off"."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Protocol
 
@@ -44,8 +45,11 @@ def schedule_in_words(solution: Scheduled) -> dict[str, str]:
         control.name: amounts.get(control.name)
         or f"{title(control)}: "
         + describe(
-            _by_periods(solution.arcs[control.name], solution.doses, control.name),
-            rows["t"],
+            [
+                replace(arc, start=arc.start + case.origin, end=arc.end + case.origin)
+                for arc in _by_periods(solution.arcs[control.name], solution.doses, control.name)
+            ],
+            rows["t"] + case.origin,
             rows[control.name],
             (low, high),
             case.time_unit,

@@ -1,6 +1,6 @@
 """Records as data: every patient's doses, measurements and covariates, in the order of the file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -44,6 +44,16 @@ class Records:
     def lasts(self) -> Array:
         return np.append(self.firsts[1:], len(self.patient)) - 1
 
+    def until(self, case: Case, time: float) -> "Records":
+        """Return them without the rows after a time."""
+        kept = np.flatnonzero(self.time <= time)
+        return self if len(kept) in (0, len(self.time)) else records_of(self.columns.only(kept), case)
+
+    def rows_of(self, patient: int) -> Columns:
+        """Return one patient's."""
+        own = self.columns.only(np.arange(self.firsts[patient], self.lasts[patient] + 1))
+        return Columns(replace(own.table, notes=()))
+
     def place(self, row: int | np.integer) -> str:
         return f"{self.columns.table.place}, line {self.columns.table.lines[row]}"
 
@@ -60,6 +70,11 @@ def read_data(case: Case, source: Source | None = None) -> Records:
     if data.where:
         kept, deciding = select(columns, data.where)
         columns = columns.only(kept)
+    return records_of(columns, case, deciding)
+
+
+def records_of(columns: Columns, case: Case, deciding: Sequence[str] = ()) -> Records:
+    """Return those of these rows. The `deciding` columns are those by which the rows were selected."""
     names, owners = columns.patients()
     if len(names) > limits.PATIENTS:
         cause = f"there are {len(names):,} patients, and the limit is {limits.PATIENTS:,}. Split the file."

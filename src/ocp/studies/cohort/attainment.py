@@ -65,7 +65,7 @@ class _CohortAt:
     settings: Mapping[str, Any]
     variables: tuple[str, ...]
 
-    def __call__(self, index: int, case: Case) -> Outcome:
+    def __call__(self, index: int, case: Case, given: None) -> Outcome:
         cohort = try_schedule(CohortPlan(case, **self.settings), workers=1)
         if cohort.tested is None:
             raise KeyboardInterrupt

@@ -83,6 +83,10 @@ def _share(given: float | str | None, robust: bool) -> float | None:
         raise InputError(
             "this is the share of patients that a robust schedule must serve. Add --robust.", place="--share"
         )
+    return read_share(given)
+
+
+def read_share(given: float | str) -> float | None:
     if (text := str(given).strip()).lower() == "max":
         return None
     if not 0 < (value := number(text.removesuffix("%"), "--share")) <= 100 or (value <= 1 and "%" not in text):

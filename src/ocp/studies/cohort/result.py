@@ -56,7 +56,7 @@ class Assessment:
     def warnings(self) -> list[str]:
         if not (played := self.played):
             return []
-        found, nominal = _troubles(played), self.nominal
+        found, nominal = troubles(played), self.nominal
         if self.kind == "robust" or not (
             self.solution and nominal and any(not control.rule for control in nominal.case.amounts)
         ):
@@ -272,7 +272,7 @@ def _results(played: Played, named: Mapping[str, Array]) -> Iterator[tuple[Any, 
             )
 
 
-def _troubles(played: Played) -> list[str]:
+def troubles(played: Played) -> list[str]:
     found = []
     if lost := int((~played.sound).sum()):
         found.append(

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ocp.case import Case
 from ocp.problem import Array
 from ocp.solution.standing import tolerance
 from ocp.studies.cohort.bands import PERCENTILES
+from ocp.studies.cohort.replay import Played
 from ocp.studies.cohort.result import Cohort, mean_objective, reacting_columns
 from ocp.studies.cohort.statistics import Survival
 from ocp.studies.engine.outcome import final_column
@@ -112,10 +114,12 @@ class Attainment:
 
 
 def attainments(cohort: Cohort) -> list[Attainment]:
-    if not (played := cohort.played):
-        return []
+    return attainments_of(cohort.case, cohort.played) if cohort.played else []
+
+
+def attainments_of(case: Case, played: Played) -> list[Attainment]:
     found = []
-    for limits in grouped(cohort.case, len(played.limits)):
+    for limits in grouped(case, len(played.limits)):
         holds = played.holds[:, list(limits)]
         below, *above = (~holds[played.sound]).sum(axis=0).tolist()
         outside = (below, above[0]) if above else None

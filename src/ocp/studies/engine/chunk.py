@@ -63,7 +63,7 @@ def advance(chunk: Chunk, seconds: float = 0) -> Advance:
         case, start = ahead.pop(0) if ahead else (None, None)
         try:
             if chunk.task:
-                outcome = chunk.task(index, load(point.case or chunk.case, point.overrides))
+                outcome = chunk.task(index, load(point.case or chunk.case, point.overrides), point.given)
             else:
                 solution = _solved(chunk, case, start) if case else _solve(chunk, point)
                 outcome, chunk = (

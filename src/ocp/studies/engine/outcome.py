@@ -31,7 +31,7 @@ class Traced(Protocol):
     def trajectory(self) -> Mapping[str, Array]: ...
 
 
-Task = Callable[[int, "Case"], Outcome]  # from a point's index and its case. It must survive pickling
+Task = Callable[[int, "Case", Any], Outcome]  # from a point's index, case and `given`. It must survive pickling
 
 
 def blank_row(states: Sequence[str], controls: Sequence[str], named: Iterable[str] = ()) -> Row:

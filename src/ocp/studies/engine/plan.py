@@ -24,6 +24,7 @@ class Point:
     labels: Row  # the leading columns of its row
     overrides: Mapping[str, Any] = field(default_factory=dict)
     case: Case | None = None  # in place of the plan's
+    given: Any = None  # to the plan's task
 
 
 class Plan(ABC):
@@ -34,6 +35,7 @@ class Plan(ABC):
     start: ClassVar[str | None] = None  # unless one is asked for; None lets the nominal solve decide
     needs_nominal: ClassVar[bool] = False  # whether the rows are measured against the unchanged case
     own_columns: ClassVar[tuple[str, ...]] = ()  # that it adds to each row
+    keeps_data: ClassVar[bool] = False  # whether its folder needs the case's records
     task: Task | None = None  # in place of a solve, at each point
 
     def __init__(self, case: Case, size: int, settings: Mapping[str, Any]) -> None:

@@ -1,0 +1,1 @@
+"""From records to the next doses: `past` carries over, `onward` is the case from there, and `run` solves it."""
