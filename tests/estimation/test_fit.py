@@ -251,3 +251,12 @@ def test_the_command_writes_a_case_that_is_solved(cli):
     assert ocp.read(outcome.folder).estimates["kill"].interval == (low, high)
     assert ocp.solve(outcome.folder / "fitted.yaml").status == "verified"
     assert ocp.fit(outcome.folder).objective == pytest.approx(outcome.summary["objective"])
+
+
+@pytest.mark.slow
+def test_a_start_that_a_patient_says_nothing_about_is_not_their_estimate():
+    fit = ocp.fit(ocp.load("tumour_fit", {"estimate": ["kill", "s"], "V0": 100, "r": 0.06, "K": 3000}), each=True)
+    untreated, treated = np.split(fit.individuals["kill"], [2])
+    assert np.isnan(untreated).all()
+    assert fit.estimates["kill"].value == np.median(treated) == pytest.approx(0.02, rel=0.15)
+    assert list(fit.patients["kill"]) == [np.median(treated)] * 2 + list(treated)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,18 @@ from ocp.studies.fit.plan import FitPlan
 from ocp.studies.fit.result import Fit
 
 _PATIENTS_TOGETHER = 16  # between two reports of progress
-_Alone = tuple[Verdict, float, dict[str, Estimated]]  # one patient's, with their objective
+
+
+class _Alone(NamedTuple):
+    """One patient's fit."""
+
+    verdict: Verdict
+    objective: float
+    estimates: dict[str, Estimated]
+    unknown: tuple[str, ...] = ()  # the estimates that their data say nothing about
+
+    def known(self, name: str) -> float:
+        return np.nan if name in self.unknown else self.estimates[name].value
 
 
 def fit_each(plan: FitPlan, progress: Progress) -> Fit:
@@ -26,13 +38,13 @@ def fit_each(plan: FitPlan, progress: Progress) -> Fit:
         progress("patients", first, len(who))
         alone += in_parallel([partial(_alone, plan, k) for k in who[first : first + _PATIENTS_TOGETHER]], processors())
     names, estimates = np.array(records.names, dtype=object)[who], likelihood.estimates
-    statuses = np.array([verdict.status for verdict, _, _ in alone], dtype=object)
+    statuses = np.array([own.verdict.status for own in alone], dtype=object)
     fitted = statuses != "failed"
     tally = ", ".join(f"{(statuses == status).sum():,} {status}" for status in sorted(set(statuses), reverse=True))
     lines = [
-        f"ID {name}: {verdict.message}"
-        for name, (verdict, _, _) in zip(names, alone, strict=True)
-        if verdict.status != "verified"
+        f"ID {name}: {own.verdict.message}"
+        for name, own in zip(names, alone, strict=True)
+        if own.verdict.status != "verified"
     ]
     lines = [
         f"{len(who):,} patients, each alone: {tally}.",
@@ -42,13 +54,18 @@ def fit_each(plan: FitPlan, progress: Progress) -> Fit:
     found = plan.unfinished(next(s for s in ("failed", "approximate", "verified") if s in statuses), "\n".join(lines))
     if not fitted.any():
         return found
-    values = {name: np.array([own[name].value for _, _, own in alone]) for name in estimates.names}
+    values = {name: np.array([own.estimates[name].value for own in alone]) for name in estimates.names}
+    known = {name: np.array([own.known(name) for own in alone]) for name in values}
+    medians = {
+        name: float(np.nanmedian(own if np.isfinite(own).any() else values[name])) for name, own in known.items()
+    }
+    completed = {name: np.nan_to_num(own[fitted], nan=medians[name]) for name, own in known.items()}
     details: dict[str, Array] = {}
     for name in estimates.names:
-        numbers = np.array([(own[name].se, *own[name].interval) for _, _, own in alone], dtype=float).T
+        numbers = np.array([(own.estimates[name].se, *own.estimates[name].interval) for own in alone], dtype=float).T
         details |= dict(zip((f"se_{name}", f"low_{name}", f"high_{name}"), numbers, strict=True))
-    objectives = np.array([value for _, value, _ in alone])
-    messages = np.array([" ".join((verdict.message, *verdict.warnings)) for verdict, _, _ in alone], dtype=object)
+    objectives = np.array([own.objective for own in alone])
+    messages = np.array([" ".join((own.verdict.message, *own.verdict.warnings)) for own in alone], dtype=object)
     given = {name: np.full(len(records.names), np.nan) for name in values}
     for name, column in values.items():
         given[name][who] = column
@@ -57,18 +74,18 @@ def fit_each(plan: FitPlan, progress: Progress) -> Fit:
     return replace(
         found,
         objective=float(objectives.sum()) if fitted.all() else None,
-        estimates={name: Estimated(float(np.nanmedian(column))) for name, column in values.items()},
+        estimates={name: Estimated(median) for name, median in medians.items()},
         free_parameters=len(estimates) * len(who),
         predictions=diagnostics.own_predictions(likelihood, persons),
         individuals={
             "ID": names,
-            **values,
+            **known,
             **details,
             "objective": objectives,
             "status": statuses,
             "message": messages,
         },
-        patients={"patient": names[fitted], **{name: column[fitted] for name, column in values.items()}, **covariates},
+        patients={"patient": names[fitted], **completed, **covariates},
         persons={"own fit": persons},
     )
 
@@ -77,10 +94,11 @@ def _alone(plan: FitPlan, patient: int) -> _Alone:
     objective = Pooled(plan.likelihood, np.array([patient]))
     if (evidence := Fitting(objective, lambda stage, done, total: None).run(plan.profile)) is None:
         nothing = dict.fromkeys(objective.estimates.names, Estimated(np.nan))
-        return (
+        return _Alone(
             Verdict("failed", "No start gives a likelihood. Check the doses and the covariates.", {}),
             np.nan,
             nothing,
         )
     values = estimated(evidence.objective, evidence.minimum, evidence.curvature, evidence.sides, plan.profile)
-    return judge(evidence, values), evidence.minimum.value, values
+    unknown = tuple(objective.estimates.names[group[0]] for group in evidence.curvature.flat if len(group) == 1)
+    return _Alone(judge(evidence, values), evidence.minimum.value, values, unknown)

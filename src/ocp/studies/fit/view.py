@@ -85,8 +85,11 @@ class FitView:
         return Tabular(f"The estimates. The intervals are {kind}.", header, rows, "estimates")
 
     def _of_each(self) -> Tabular:
-        levels = {name: np.percentile(self.fit.patients[name], [50, 25, 75, 0, 100]) for name in self.fit.estimates}
-        rows = [(name, *(number(level, 4) for level in own)) for name, own in levels.items()]
+        rows = []
+        for name in self.fit.estimates:
+            known = self.fit.individuals[name][np.isfinite(self.fit.individuals[name])]
+            levels = np.percentile(known, [50, 25, 75, 0, 100]) if len(known) else [None] * 5
+            rows.append((name, *(number(level, 4) for level in levels)))
         header = ("Parameter", "Median", "25%", "75%", "Least", "Most")
         return Tabular("The patients' own estimates. fitted.yaml has the medians.", header, rows, "estimates")
 
