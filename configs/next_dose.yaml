@@ -2,7 +2,7 @@
 # ILLUSTRATIVE: the records are invented. This is a result of a model, and no regimen for a patient.
 
 name: next_dose
-description: The next doses of vancomycin, from two measured levels (illustrative)
+description: The next doses of vancomycin, from three measured levels (illustrative)
 
 model: models/vancomycin.yaml
 data: data/vancomycin_levels.csv
