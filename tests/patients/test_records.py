@@ -221,3 +221,9 @@ def test_a_simulated_study_has_the_stated_errors_and_is_read_again(cli, tmp_path
     assert (again.folder / "figures" / "patients.png").is_file() and not again.err
     assert ocp.read(again.folder).rows[0]["ID"] == "0"
     assert ocp.simulate(again.folder).rows[5]["observed"] == float(table[5]["observed"])
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#REF!", "#NAME?"])
+def test_a_spreadsheets_error_does_not_comment_a_dose_out(play, error):
+    with pytest.raises(ocp.InputError, match=r"line 3: .* is a spreadsheet's error"):
+        play(f"ID,TIME,AMT,DV\n1,0,100,.\n{error},1,100,.\n1,2,.,3\n")

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 
+from ocp.case.errors import InputError, quote
 from ocp.tables.cells import Cell, Row
 
 MARKS = ("#", "@")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z]+(/0)?!)")  # a cell that went wrong, in a row that was meant
 _LINES_NAMED = 5
 
 
@@ -30,7 +32,12 @@ def unmarked(header: Row, delimiter: str) -> Row:
 def without_comments(rows: Sequence[Row], first_heading: Cell, place: str) -> tuple[list[Row], list[str]]:
     """Return the rows below a header that are no comments, and a note on any others."""
     marks = (*MARKS, "C", "c") if first_heading in ("C", "c") else MARKS
-    lines = [row.line for row in rows if str(row.cells[0]).startswith(marks)]
+    marked = [row for row in rows if str(row.cells[0]).startswith(marks)]
+    for row in marked:
+        if row.cells[1:] and _SPREADSHEET_ERROR.fullmatch(str(row.cells[0])):
+            cause = f"{quote(row.cells[0])} is a spreadsheet's error. Mend the cell, or remove the row."
+            raise InputError(cause, place=f"{place}, line {row.line}")
+    lines = [row.line for row in marked]
     if not lines:
         return list(rows), []
     named = ", ".join(map(str, lines[:_LINES_NAMED]))
