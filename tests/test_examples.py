@@ -125,7 +125,8 @@ VERIFIED = {
 @pytest.mark.parametrize("name", sorted({*examples(), *GOALS, *VERIFIED}))
 @pytest.mark.slow
 def test_the_example_solves(name):
-    result = ocp.solve(examples()[name])
+    case = ocp.load(examples()[name])
+    result = ocp.solve(ocp.fit(case).fitted if case.estimate else case)  # until a fit, its values are only starts
     assert result.status in ("verified", "approximate", "simulated"), result.message
     assert result.replay.objective == pytest.approx(result.objective, rel=1e-3)
     if name in GOALS:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ocp.case import Case, Control, State
 from ocp.output.axes import Definition, axis_label, from_zero, hide_noise, pages, spread_decades
-from ocp.output.limits import is_limited, limit_legend, mark_limits
+from ocp.output.limits import is_limited, limit_legend, mark_limits, prominence
 from ocp.output.style import COLOURS, Plot, panels, stacked, time_label
 from ocp.solution import Table
 from ocp.words.regimen import doses_of
@@ -57,7 +57,7 @@ def _limited(course: Course) -> list[Definition]:
     case, wanted = course.case, watched(course.case)
     found = [Definition.of(case, name) for name in list(course.definitions)[1:]]
     found = [each for each in found if is_limited(case, each) or (each.name in wanted and case.amounts)]
-    return sorted(found, key=lambda each: not is_limited(case, each))
+    return sorted(found, key=partial(prominence, case))
 
 
 def _states(course: Course, states: Sequence[State | Definition]) -> Figure:
@@ -115,4 +115,4 @@ def _telling_states(case: Case, controls: Sequence[Control], most: int) -> list[
     priced = frozenset().union(*map(case.reach, judged))
     ranked = sorted(case.states, key=lambda s: (s.name not in priced, s.name not in entered, not is_limited(case, s)))
     telling = [state for state in ranked if state.name in priced | entered or len(ranked) <= most]
-    return sorted((state for state in case.states if state in telling[:most]), key=lambda s: not is_limited(case, s))
+    return sorted((state for state in case.states if state in telling[:most]), key=partial(prominence, case))

@@ -86,6 +86,12 @@ def is_limited(case: Case, shown: State | Definition) -> bool:
     return bool(_limits(case, shown, {}))
 
 
+def prominence(case: Case, shown: State | Definition) -> tuple[bool, bool]:
+    """Return a key that sorts a quantity with a target to stay in first, and then one with any limit."""
+    limits = _limits(case, shown, {})
+    return not _targets(case, limits), not limits
+
+
 def _limits(case: Case, shown: State | Definition, chosen: Mapping[str, float]) -> list[_Limit]:
     """Each constraint, and each stop condition, that sets the quantity itself against a number."""
     numbers, own = values(case, chosen), Name(shown.name)
