@@ -80,7 +80,7 @@ class Curvature:
 
     @property
     def covariance(self) -> Array:
-        """Of the coordinates, if the model is right."""
+        """The covariance of the coordinates, if the model is right."""
         return 2 * self.inverse
 
     def sandwich(self, gradients: Array) -> Array:

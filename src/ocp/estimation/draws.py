@@ -85,7 +85,7 @@ class Draws:
 
     @property
     def variance(self) -> Array:
-        """Of the objective, from the spread among the lattice's shifts."""
+        """The variance of the objective, from the spread among the lattice's shifts."""
         shares = self.weights.reshape(len(self.u), _SHIFTS, -1).sum(axis=2) * _SHIFTS
         return 4 * shares.var(axis=1, ddof=1) / _SHIFTS
 

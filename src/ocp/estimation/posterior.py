@@ -54,7 +54,7 @@ class Posterior:
 
     @property
     def shares(self) -> list[float]:
-        """Of each notable mode: the weight of the draws that lie nearest to it."""
+        """The share of each notable mode: the weight of the draws that lie nearest to it."""
         gaps = self.draws.u[0, :, None] - self.modes.u
         nearest = (np.einsum("dmi,mij,dmj->dm", gaps, self.modes.precision, gaps) + self.modes.value).argmin(axis=1)
         return [share for share in np.bincount(nearest, self.draws.weights[0]).tolist() if share >= _NOTABLE]
