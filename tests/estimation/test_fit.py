@@ -82,7 +82,7 @@ def test_a_linear_mixed_model_has_its_exact_likelihood_and_sandwich(method):
 
     hessian = [(gradients(found + step) - gradients(found - step)).sum(axis=0) / 2e-4 for step in 1e-4 * np.eye(6)]
     scores = gradients(found) @ np.linalg.inv(hessian)
-    assert [each.se for each in fit.estimates.values()] == pytest.approx(np.sqrt((scores**2).sum(axis=0)), rel=0.02)
+    assert [each.se for each in fit.estimates.values()] == pytest.approx(np.sqrt((scores**2).sum(axis=0)), rel=0.005)
     covariance = DESIGN @ np.diag(found[3:5]) @ [[1, found[5]], [found[5], 1]] @ np.diag(found[3:5]) @ DESIGN.T
     sizes, axes = np.linalg.eigh(covariance + found[2] ** 2 * np.eye(8))
     residuals = axes / np.sqrt(sizes) @ axes.T @ (data["DV"][:8] - DESIGN @ found[:2])

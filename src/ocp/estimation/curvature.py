@@ -26,7 +26,7 @@ class Curvature:
     falling: Array | None  # a direction in which the objective curves downward
 
     @classmethod
-    def at(cls, objective: Objective, minimum: Minimum, central: bool = True) -> "Curvature":
+    def at(cls, objective: Objective, minimum: Minimum) -> "Curvature":
         """Differentiate the gradient along the metric's own axes, so that a narrow valley costs no accuracy."""
         slopes, count = minimum.slopes, len(minimum.z)
         sizes = np.sqrt(np.diag(slopes.metric).clip(min=0))
@@ -43,7 +43,7 @@ class Curvature:
 
         def column(axis: Array) -> Array:
             length = min(_LONGEST, objective.nudge / np.linalg.norm(axis))
-            above, below = gradient(length * axis), gradient(-length * axis) if central else np.full(count, np.nan)
+            above, below = gradient(length * axis), gradient(-length * axis)
             sides = np.array([above - slopes.gradient, slopes.gradient - below])
             sides = sides[np.isfinite(sides).all(axis=1)]
             return basis.T @ sides.sum(axis=0) / (length * max(len(sides), 1))

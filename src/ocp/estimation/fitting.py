@@ -178,7 +178,7 @@ class Fitting:
                 replace(minimum, slopes=descend(finer, finer.slopes(point), minimum.held, watch)),
             )
         for attempt in range(_MOST_ROUNDS):
-            curvature = Curvature.at(objective, minimum, central=not isinstance(objective, Sampling))
+            curvature = Curvature.at(objective, minimum)
             before, minimum = minimum, curvature.polished(objective, minimum)
             downhill = self._downhill(objective, minimum, curvature)
             is_settled = (
