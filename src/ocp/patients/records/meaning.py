@@ -1,4 +1,4 @@
-"""Where records mean something else to NONMEM than to the case as it is written, or cannot be played as they stand."""
+"""Checks for records that NONMEM would read otherwise than the case does, or that cannot be played as they stand."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Where the patients come from: a table, a draw around the case's own values, or the case's population."""
+"""The source of a cohort's patients: a table, a draw around the case's own values, or the case's population."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

@@ -1,1 +1,1 @@
-"""From records to the next doses: `past` carries over, `onward` is the case from there, and `run` solves it."""
+"""A patient's next doses: `past` carries over, `onward` is the case from there, and `run` solves it."""
